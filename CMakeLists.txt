@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(pbpkit LANGUAGES CXX)
+
+option(PBPKIT_WERROR "Treat warnings as errors" OFF)
+option(PBPKIT_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+# One extension module, installed in the package of the Python code that calls it.
+function(kernel package name)
+  nanobind_add_module(${name} NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS NB_DOMAIN pbpkit ${ARGN})
+  target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  target_compile_options(${name} PRIVATE -Wall -Wextra -Wshadow $<$<BOOL:${PBPKIT_WERROR}>:-Werror>)
+  if(PBPKIT_SANITIZE)
+    set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_compile_options(${name} PRIVATE ${sanitizers} -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS)
+    target_link_options(${name} PRIVATE ${sanitizers})
+  endif()
+  install(TARGETS ${name} LIBRARY DESTINATION pbpkit/${package})
+endfunction()
+

@@ -1,0 +1,1 @@
+"""An exact weighted model counter and knowledge compiler."""

@@ -1,0 +1,1 @@
+"""Turning models into PBP instances, and PBP instances into smaller ones."""

@@ -1,0 +1,76 @@
+"""The time, memory and cores that one call may use."""
+
+import contextlib
+import math
+import numbers
+import os
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from pbpkit.errors import InputError, LimitError
+
+MEGABYTE = 1 << 20
+DEFAULT_MEMORY_SHARE = 0.5  # of the machine's memory
+
+
+class Limits:
+    """Long loops call `poll`, in Python and in the kernels; that is also where Ctrl-C reaches a kernel.
+
+    `memory` is in bytes and bounds the backends' working data, not the interpreter or the loaded model.
+    """
+
+    def __init__(
+        self,
+        timeout: float | None = None,
+        memory: float | None = None,
+        jobs: int | None = None,
+        progress: Callable[[float | None], None] | None = None,
+    ) -> None:
+        for name, value in (("timeout", timeout), ("memory", memory)):
+            if value is not None and not (isinstance(value, numbers.Real) and value > 0):
+                raise InputError(f"{name} must be a positive number, not {value!r}")
+        if jobs is not None and not (isinstance(jobs, numbers.Integral) and jobs > 0):
+            raise InputError(f"jobs must be a positive whole number, not {jobs!r}")
+        self.timeout = math.inf if timeout is None else float(timeout)
+        self.deadline = time.monotonic() + self.timeout
+        self.memory = _default_memory() if memory is None else int(min(memory * MEGABYTE, 2**60))
+        self.jobs = _cores() if jobs is None else int(jobs)
+        self.progress = progress
+
+    def poll(self, done: float | None = None) -> None:
+        """Raise if the time is up. `done` is the share of the work finished, where the caller knows it."""
+        if time.monotonic() >= self.deadline:
+            raise self.out_of_time()
+        if self.progress:
+            self.progress(done)
+
+    def remaining(self) -> float:
+        """Seconds left; infinite without a timeout."""
+        return max(0.0, self.deadline - time.monotonic())
+
+    def out_of_time(self) -> LimitError:
+        return LimitError(f"out of time: the limit is {self.timeout:g} s")
+
+    def out_of_memory(self) -> LimitError:
+        return LimitError(f"out of memory: the limit is {self.memory / MEGABYTE:.6g} MB")
+
+    @contextlib.contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Kernels report the end of their budget as MemoryError; callers get a LimitError."""
+        try:
+            yield
+        except MemoryError:
+            raise self.out_of_memory() from None
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _default_memory() -> int:
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            total = min(total, int(Path(container_limit).read_bytes()))
+    return int(total * DEFAULT_MEMORY_SHARE)

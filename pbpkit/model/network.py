@@ -1,0 +1,127 @@
+"""A Bayesian or Markov network over named, many-valued variables."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from pbpkit.errors import note
+from pbpkit.model.arrays import Flags, Ints, Longs, flatten, freeze, ints, offsets_of, owners
+from pbpkit.model.vocabulary import Vocabulary
+from pbpkit.model.weights import Weights
+
+ROW_NOTE_TOLERANCE = 1e-4
+ROUNDING = 2.0**-50  # a row whose floating-point sum is this near 1 sums to 1
+SAFE_RANGE = 1e150  # entries within this factor of 1 cannot leave a double's range when a row is normalised
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Table t is over the variables `scopes[scope_offsets[t]:scope_offsets[t + 1]]`, the last changing fastest.
+
+    In a Bayesian network the last variable of a scope is the child. A row is one run along that last variable.
+    `entries[table_offsets[t]:table_offsets[t + 1]]` index `weights`, and `sums_to_one[t]` says that every row does.
+    `decimals[written[i]]` is entry i as the file wrote it, before any normalising: exact counts start from there.
+    """
+
+    vocabulary: Vocabulary
+    bayesian: bool
+    scope_offsets: Longs
+    scopes: Ints
+    table_offsets: Longs
+    entries: Ints
+    weights: Weights
+    sums_to_one: Flags
+    decimals: tuple[str, ...]
+    written: Ints
+    normalized: bool
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @classmethod
+    def of(
+        cls,
+        vocabulary: Vocabulary,
+        scopes: Sequence[Sequence[int]],
+        decimals: Sequence[str],
+        written: Ints,
+        *,
+        bayesian: bool,
+        normalize: bool = True,
+        source: str = "the network",
+    ) -> "Network":
+        """Build a network from parts that the caller has checked. `float` and `Fraction` must read each decimal."""
+        scope_offsets, flat = flatten(scopes)
+        sizes = vocabulary.sizes.tolist()
+        table_offsets = offsets_of([math.prod(sizes[variable] for variable in scope) for scope in scopes])
+        row_offsets, row_tables = _rows(vocabulary.sizes, scope_offsets, flat, table_offsets)
+        numbers = np.array([float(decimal) for decimal in decimals])
+        unusual = np.flatnonzero((numbers < 1 / SAFE_RANGE) | (numbers > SAFE_RANGE))
+        needs_rationals = any(Fraction(decimals[i]) for i in unusual)
+        values = np.minimum(numbers, SAFE_RANGE)[written]
+        sums = np.add.reduceat(values, row_offsets[:-1]) if len(values) else values
+        normalized = bayesian and normalize
+        off = np.abs(sums - 1)
+        if normalized:
+            if len(rows := np.flatnonzero(off > ROW_NOTE_TOLERANCE)):
+                child = vocabulary.names[scopes[row_tables[rows[0]]][-1]]
+                kept = ", except rows of zeros" if (sums == 0).any() else ""
+                note(
+                    f"{source}: normalised the rows that do not sum to 1{kept} "
+                    f"({len(rows)} of them; the first, of {child}, sums to {sums[rows[0]]:.6g})"
+                )
+            # Dividing a row that already sums to 1 would only break ties between equal entries.
+            values = values / np.repeat(np.where((sums > 0) & (off > ROUNDING), sums, 1), np.diff(row_offsets))
+        short = sums == 0 if normalized else off > ROUNDING
+        sums_to_one = np.bincount(row_tables[short], minlength=len(scopes)) == 0
+        weights, entries = Weights.of_floats(values)
+        layout = (vocabulary, bayesian, scope_offsets, flat, table_offsets)
+        network = cls(*layout, entries, weights, sums_to_one, tuple(decimals), ints(written), normalized)
+        return network.exact() if needs_rationals else network
+
+    def exact(self) -> "Network":
+        """The same network with rational weights, the decimals read as written."""
+        if self.weights.rationals is not None:
+            return self
+        numbers = [Fraction(decimal) for decimal in self.decimals]
+        row_offsets, row_tables = _rows(self.vocabulary.sizes, self.scope_offsets, self.scopes, self.table_offsets)
+        written = self.written.tolist()
+        values: list[Fraction] = []
+        known: dict[tuple[int, ...], tuple[range, bool]] = {}  # large tables repeat a few rows many times
+        positions: list[int] = []
+        sums_to_one = np.ones(self.tables, dtype=np.bool_)
+        for table, (start, end) in zip(row_tables.tolist(), itertools.pairwise(row_offsets.tolist()), strict=True):
+            key = tuple(written[start:end])
+            if key not in known:
+                row = [numbers[i] for i in key]
+                total = sum(filter(None, row), Fraction())
+                if self.normalized and total not in (0, 1):
+                    row, total = [value and value / total for value in row], Fraction(1)
+                known[key] = range(len(values), len(values) + len(row)), total == 1
+                values += row
+            positions += known[key][0]
+            sums_to_one[table] &= known[key][1]
+        weights, indices = Weights.of_rationals(values)
+        return dataclasses.replace(self, entries=indices[ints(positions)], weights=weights, sums_to_one=sums_to_one)
+
+    @property
+    def tables(self) -> int:
+        return len(self.table_offsets) - 1
+
+    def __repr__(self) -> str:
+        kind = "Bayesian" if self.bayesian else "Markov"
+        return f"<{kind} network: {len(self.vocabulary.names)} variables, {len(self.entries)} table entries>"
+
+
+def _rows(sizes: Ints, scope_offsets: Longs, scopes: Ints, table_offsets: Longs) -> tuple[Longs, Longs]:
+    """Where each row starts among the entries, and the table that it is in."""
+    lengths = np.ones(len(table_offsets) - 1, dtype=np.int64)
+    has_scope = np.diff(scope_offsets) > 0
+    lengths[has_scope] = sizes[scopes[scope_offsets[1:][has_scope] - 1]]
+    row_tables = owners(offsets_of(np.diff(table_offsets) // lengths))
+    return offsets_of(lengths[row_tables]), row_tables

@@ -1,0 +1,65 @@
+"""The pool of numbers that factors and tables refer to by index.
+
+Encoding and simplification move indices and never compute a number. So one instance serves floating-point and exact
+counting alike, and a circuit's weights can be replaced after compilation.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from pbpkit.model.arrays import Floats, Ints, Longs, freeze, ints
+from pbpkit.model.wide import Wide
+
+ZERO, ONE = 0, 1  # the indices of 0 and 1 in every pool; the only weights that any stage treats specially
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Weight i is `mantissas[i] * 2**exponents[i]`, or `rationals[i]` where that is known more exactly."""
+
+    mantissas: Floats
+    exponents: Longs
+    rationals: tuple[Fraction, ...] | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @classmethod
+    def of_rationals(cls, values: Iterable[Fraction | int]) -> tuple["Weights", Ints]:
+        """A pool of the distinct values, and each value's index in it."""
+        pool = {(0, 1): ZERO, (1, 1): ONE}
+        indices = ints([pool.setdefault((value.numerator, value.denominator), len(pool)) for value in values])
+        return cls.listing([Fraction(*pair) for pair in pool]), indices
+
+    @classmethod
+    def listing(cls, rationals: Iterable[Fraction]) -> "Weights":
+        """A pool of just these values in this order, which must start with 0 and 1."""
+        rationals = tuple(rationals)
+        nearest = [Wide.nearest(value) for value in rationals]
+        exponents = np.array([value.exponent for value in nearest], dtype=np.int64)
+        return cls(np.array([value.mantissa for value in nearest]), exponents, rationals)
+
+    @classmethod
+    def of_floats(cls, values: Floats) -> tuple["Weights", Ints]:
+        """A pool of the distinct values, and each value's index in it."""
+        indices = ints(values == 1)
+        others = (values != 0) & (values != 1)
+        distinct, inverse = np.unique(values[others], return_inverse=True)
+        indices[others] = inverse + 2
+        mantissas, exponents = np.frexp(np.concatenate([[0.0, 1.0], distinct]))
+        return cls(mantissas, exponents.astype(np.int64)), indices
+
+    def __len__(self) -> int:
+        return len(self.mantissas)
+
+    def wide(self) -> list[Wide]:
+        return [Wide(*pair) for pair in zip(self.mantissas.tolist(), self.exponents.tolist(), strict=True)]
+
+    def exact(self) -> tuple[Fraction, ...]:
+        return self.rationals or tuple(value.rational() for value in self.wide())
+
+    def magnitudes(self) -> "Weights":
+        return Weights(np.abs(self.mantissas), self.exponents)

@@ -1,0 +1,49 @@
+"""Numbers with a double's precision and an unbounded exponent."""
+
+import math
+from fractions import Fraction
+
+
+class Wide:
+    """`mantissa * 2**exponent`, with the mantissa zero or of magnitude in [0.5, 1)."""
+
+    __slots__ = ("exponent", "mantissa")
+
+    def __init__(self, mantissa: float, exponent: int = 0) -> None:
+        self.mantissa, shift = math.frexp(mantissa)
+        self.exponent = exponent + shift if mantissa else 0
+
+    @classmethod
+    def nearest(cls, value: Fraction | int) -> "Wide":
+        top, bottom = value.numerator, value.denominator
+        shift = top.bit_length() - bottom.bit_length()
+        return cls(top / (bottom << shift) if shift >= 0 else (top << -shift) / bottom, shift)
+
+    def rational(self) -> Fraction:
+        return Fraction(self.mantissa) * Fraction(2) ** self.exponent
+
+    def log10(self) -> float:
+        """Of the magnitude; minus infinity for zero."""
+        if not self:
+            return -math.inf
+        if abs(self.exponent) < 1000:
+            return math.log10(math.ldexp(abs(self.mantissa), self.exponent))
+        return math.log10(abs(self.mantissa)) + self.exponent * math.log10(2)
+
+    def __mul__(self, other: "Wide") -> "Wide":
+        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
+
+    def __add__(self, other: "Wide") -> "Wide":
+        if not (self and other):
+            return self or other
+        large, small = (self, other) if self.exponent >= other.exponent else (other, self)
+        return Wide(large.mantissa + math.ldexp(small.mantissa, small.exponent - large.exponent), large.exponent)
+
+    def __bool__(self) -> bool:
+        return self.mantissa != 0
+
+    def __repr__(self) -> str:
+        return f"Wide({self.mantissa!r}, {self.exponent})"
+
+
+Number = Fraction | Wide  # what a backend returns: a Fraction when it counts exactly
