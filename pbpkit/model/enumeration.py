@@ -23,7 +23,7 @@ def count_by_enumeration(model: Model, evidence: Evidence, limits: Limits) -> Fr
     visited = _boolean_assignments(model, _literals(model, evidence), limits)
     weights = model.weights.exact()
     terms = _cnf_terms(model, visited) if isinstance(model, CNF) else _pbp_terms(model, visited)
-    return math.prod(weights[i] for i in model.scale.tolist()) * sum(terms, Fraction())
+    return _product([weights[i] for i in model.scale.tolist()]) * sum(terms, Fraction())
 
 
 def assignments(model: Model, evidence: Evidence) -> int:
