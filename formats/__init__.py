@@ -1,1 +1,43 @@
-"""Readers and writers, a module per file format."""
+"""Readers and writers, a module per file format.
+
+To add a format, give it a module with a function `read(content, format, normalize)`, list it in `_READERS`, and teach
+`detect` to recognise it. A binary format reads `content.data`; the others read `content.text`.
+"""
+
+import importlib
+import os
+
+from pbpkit.errors import InputError
+from pbpkit.formats.detect import detect
+from pbpkit.formats.text import Content, read_content
+from pbpkit.model import Model
+
+__all__ = ["FORMATS", "Content", "parse_model", "read_content", "read_model"]
+
+_READERS = {
+    "cnf": "dimacs",
+    "mc2020": "dimacs",
+    "mc2021": "dimacs",
+    "cachet": "dimacs",
+    "minic2d": "dimacs",
+    "pbp": "dimacs",
+    "bif": "bif",
+    "net": "net",
+    "dne": "dne",
+    "uai": "uai",
+}
+FORMATS = tuple(_READERS)
+
+
+def read_model(path: str | os.PathLike[str], format: str | None = None, normalize: bool = True) -> Model:
+    """Read a file, or standard input for "-". `normalize` applies to the rows of a Bayesian network."""
+    return parse_model(read_content(path), format, normalize)
+
+
+def parse_model(content: Content, format: str | None = None, normalize: bool = True) -> Model:
+    if format is None:
+        format = detect(content)
+    if format not in FORMATS:
+        raise InputError(f"unknown format {format!r}; the formats are {', '.join(FORMATS)}")
+    model: Model = importlib.import_module(f"{__name__}.{_READERS[format]}").read(content, format, normalize)
+    return model

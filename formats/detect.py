@@ -1,0 +1,42 @@
+"""Which format a file is in: by its first word outside comments, and failing that by its extension."""
+
+import re
+
+from pbpkit.formats.text import Content
+
+_COMMENT = re.compile(r"\s*(?:(?://|[%#]|c(?!(?:lass|ontinuous)\s[^\n{]*\s?\{)).*|/\*[\s\S]*?\*/)")
+_OPENINGS = {
+    "cnf": r"(?:p|w|h|vp)[ \t]",
+    "uai": r"(?i:BAYES|MARKOV)\s+[\d#c]",
+    "bif": r"(?:network|variable|probability)\b[^{};\n]*\s*(?:\{|/[/*])",
+    "dne": r"(?:bnet|define)\s",
+    "net": r"net\s*[{%]|(?:node|potential|class|discrete|continuous|decision|utility)\b[^{};\n]*\s*[{%]",
+}
+_FOREIGN = {
+    r"<[\s\S]{0,500}?<?instantiation\b": "this is an evidence file, not a model",
+    r"<": "XML formats, such as XMLBIF and GeNIe's .xdsl, are not supported",
+    r"belief\s+network": "the .dsc format is not supported",
+    r"(?:nnf|sdd|vtree)\s+\d": "this is a compiled circuit or a vtree, not a model",
+}
+_EXTENSIONS = {
+    **dict.fromkeys(("cnf", "dimacs", "wcnf", "pcnf", "mcc2020_cnf", "mcc2020_wcnf", "mcc2020_pcnf", "pbp"), "cnf"),
+    **{"bif": "bif", "net": "net", "hugin": "net", "dne": "dne", "dnet": "dne", "uai": "uai"},
+}
+
+
+def detect(content: Content) -> str:
+    """The name of a format. All of DIMACS is "cnf" here: its reader tells the dialects apart."""
+    text = content.text
+    position = 0
+    while comment := _COMMENT.match(text.string, position):
+        position = comment.end()
+    opening = text.string[position:].lstrip()[:1000]
+    for format, pattern in _OPENINGS.items():
+        if re.match(pattern, opening):
+            return format
+    for pattern, cause in _FOREIGN.items():
+        if re.match(pattern, opening):
+            raise text.error(cause)
+    if content.extension in _EXTENSIONS:
+        return _EXTENSIONS[content.extension]
+    raise text.error("cannot tell the format from the content or the extension; name it with --format")

@@ -1,0 +1,84 @@
+"""Hugin's NET language, for networks of discrete chance nodes."""
+
+import itertools
+import re
+from typing import NoReturn
+
+from pbpkit.formats.blocks import ESCAPED_STRING, Block, Document, Piece, flat
+from pbpkit.formats.builder import NetworkBuilder
+from pbpkit.formats.text import Content, quote
+from pbpkit.model import Network
+
+_LEXEMES = re.compile(rf"({ESCAPED_STRING}|%.*)")
+_NODE = re.compile(r"(?:discrete\s+)?node\s+(\S+)")
+_POTENTIAL = re.compile(r"potential\s*\(([^|()]*)(?:\|([^|()]*))?\)")
+_REFUSED = {
+    "decision": "decision nodes belong to influence diagrams, which are not supported",
+    "utility": "utility nodes belong to influence diagrams, which are not supported",
+    "continuous": "continuous nodes are not supported",
+    "function": "function nodes are not supported",
+    "class": "classes (object-oriented networks) are not supported",
+    "instance": "instances of classes (object-oriented networks) are not supported",
+}
+
+
+def read(content: Content, format: str, normalize: bool) -> Network:
+    document = Document(content.text, _LEXEMES, escapes=True)
+    builder = NetworkBuilder(document)
+    potentials = []
+    for position, statement in document.root.statements():
+        _refuse(document, statement, position)
+    for block in document.root.blocks:
+        if node := _NODE.fullmatch(block.head):
+            builder.add_variable(document.name(node[1]), _states(document, block), block.position)
+        elif potential := _POTENTIAL.fullmatch(block.head):
+            potentials.append((block, potential))
+        elif block.head != "net":
+            _refuse(document, block.head, block.position)
+        if block.blocks:
+            raise document.error(f"the block {document.quote(block.head)} is not closed", block.position)
+    if not builder.names:
+        raise document.error("the network has no variables")
+    for block, potential in potentials:
+        children = document.names(potential[1])
+        if len(children) != 1:
+            raise document.error(f"a potential needs one child, not {len(children)}", block.position)
+        builder.add_family(children[0], document.names(potential[2] or ""), block.position)
+    uniform = []
+    for table, (block, _) in enumerate(potentials):
+        attributes = document.attributes(block)
+        if data := attributes.get("data"):
+            builder.fill(table, flat(data.string).split(), data.position)
+        elif (model := attributes.get("model_data")) and flat(model.string).strip():
+            cause = f"{builder.describe(table)} is given by expressions (model_data), which are not supported"
+            raise document.error(cause, model.position)
+        else:
+            uniform.append(builder.scopes[table][-1])
+            builder.fill(table, [repr(1 / len(builder.states[uniform[-1]]))] * builder.lengths[table], block.position)
+    if uniform:
+        document.note(f"potentials without data are uniform ({len(uniform)}, first {quote(builder.names[uniform[0]])})")
+    return builder.finish(normalize)
+
+
+def _refuse(document: Document, head: str, position: int) -> NoReturn:
+    cause = next((_REFUSED[word] for word in head.split()[:2] if word in _REFUSED), None)
+    raise document.error(cause or f"expected 'net', 'node' or 'potential', found {document.quote(head)}", position)
+
+
+def _states(document: Document, block: Block) -> list[str]:
+    """Numbered and interval nodes may leave their labels empty; their values name the states then."""
+    attributes = document.attributes(block)
+    labels = _listed(document, attributes.get("states"))
+    if labels and all(labels):
+        return labels
+    values = _listed(document, attributes.get("state_values"))
+    subtype = attributes.get("subtype")
+    if subtype and subtype.string == "interval":
+        values = [f"{low} - {high}" for low, high in itertools.pairwise(values)]
+    if labels and len(values) != len(labels):
+        values = [str(index) for index in range(len(labels))]
+    return [label or value for label, value in itertools.zip_longest(labels, values)]
+
+
+def _listed(document: Document, attribute: Piece | None) -> list[str]:
+    return document.names(flat(attribute.string).replace(",", " ")) if attribute else []

@@ -1,0 +1,39 @@
+"""The UAI competitions' format for Bayesian and Markov networks. Variables and states are named by their indices."""
+
+from pbpkit.formats.builder import NetworkBuilder
+from pbpkit.formats.text import Content, quote
+from pbpkit.formats.tokens import Tokens
+from pbpkit.model import Network
+
+
+def read(content: Content, format: str, normalize: bool) -> Network:
+    tokens = Tokens(content.text)
+    (kind,) = tokens.take(1, "BAYES or MARKOV")
+    if kind.upper() not in ("BAYES", "MARKOV"):
+        hint = "; influence diagrams are not supported" if kind.upper() in ("ID", "LIMID") else ""
+        raise tokens.error(f"expected BAYES or MARKOV, found {quote(kind)}{hint}", 0)
+    builder = NetworkBuilder(tokens, bayesian=kind.upper() == "BAYES")
+    variables = tokens.natural("the number of variables")
+    for variable in range(variables):
+        position = tokens.position
+        states = builder.numbered_states(tokens.natural("a number of states"), position)
+        builder.add_variable(str(variable), states, position)
+    scopes = []
+    for _ in range(tokens.natural("the number of tables")):
+        position = tokens.position
+        scope = [tokens.natural("the index of a variable") for _ in range(tokens.natural("the size of a scope"))]
+        if scope and max(scope) >= variables:
+            raise tokens.error(f"unknown variable {max(scope)}: the {variables} variables count from 0", position)
+        scopes.append((scope, position))
+    if builder.bayesian and not all(scope for scope, _ in scopes):
+        tokens.note("a table has no variables, so this is read as a Markov network, with its tables as written")
+        builder.bayesian = False
+    for scope, position in scopes:
+        builder.add_table(scope, position)
+    for table in range(len(scopes)):
+        position = tokens.position
+        length = tokens.natural("the size of a table")
+        builder.check_length(table, length, position)
+        builder.fill(table, tokens.take(length, "the entries of a table"), position)
+    tokens.finish()
+    return builder.finish(normalize)
