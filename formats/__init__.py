@@ -4,8 +4,11 @@ To add a format, give it a module with a function `read(content, format, normali
 `detect` to recognise it. A binary format reads `content.data`; the others read `content.text`.
 """
 
+import contextlib
+import gc
 import importlib
 import os
+from collections.abc import Iterator
 
 from pbpkit.errors import InputError
 from pbpkit.formats.detect import detect
@@ -39,5 +42,19 @@ def parse_model(content: Content, format: str | None = None, normalize: bool = T
         format = detect(content)
     if format not in FORMATS:
         raise InputError(f"unknown format {format!r}; the formats are {', '.join(FORMATS)}")
-    model: Model = importlib.import_module(f"{__name__}.{_READERS[format]}").read(content, format, normalize)
+    reader = importlib.import_module(f"{__name__}.{_READERS[format]}")
+    with _collector_paused():
+        model: Model = reader.read(content, format, normalize)
     return model
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Readers make many small containers and no cycles, so the collector would only scan them again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

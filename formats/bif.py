@@ -11,7 +11,7 @@ from pbpkit.model import Network
 
 # A property is free text up to its semicolon, so it is dropped like a comment. A variable or a state may be called
 # "property" too; then a separator follows at once, or a list closes that the text did not open.
-_PROPERTY = r'p(?<![^\s;{}]p)roperty(?=[\s"])(?!\s*[,|{]|[^;"(){}]*[)}])(?:"[^"\n]*"|[^;])*;?'
+_PROPERTY = r'p(?<![^\s;{}]p)roperty(?=[\s"])(?!\s*[,|{]|[^;"(){}]{0,1000}[)}])(?:"[^"\n]*"|[^;])*;?'
 _LEXEMES = re.compile(rf'("[^"]*"?|{C_COMMENT}|{_PROPERTY})')
 _HEAD = re.compile(r"(?<!\S)(network|variable|probability)(?![^\s(\"])")
 _TYPE = re.compile(r"type\s+discrete\s*\[\s*([0-9]+)\s*\]")
@@ -97,6 +97,8 @@ def _entries(
                 whole = entries
                 continue
             default = entries
+        elif statement.split(maxsplit=1)[0] == "property":
+            continue
         else:
             raise document.error(f"expected a row, 'table' or 'default', found {document.quote(statement)}", position)
         if len(entries) != width:

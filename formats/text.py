@@ -110,7 +110,7 @@ def _drain(stream: IO[bytes] | io.BufferedIOBase, source: str, keep: bool = True
             raise _too_large(source)
         if keep:
             chunks.append(chunk)
-        if len(chunk) < CHUNK:  # a terminal gives its end of file only once
+        if len(chunk) < CHUNK and stream.isatty():  # a terminal gives its end of file only once
             break
     return b"".join(chunks)
 

@@ -35,10 +35,11 @@ class Tokens(Text):
         return self.tokens[start : self.position]
 
     def natural(self, what: str) -> int:
+        if self.position < len(self.tokens) and (value := natural(self.tokens[self.position])) is not None:
+            self.position += 1
+            return value
         (token,) = self.take(1, what)
-        if (value := natural(token)) is None:
-            raise self.error(f"expected {what}, found {quote(token)}", self.position - 1)
-        return value
+        raise self.error(f"expected {what}, found {quote(token)}", self.position - 1)
 
     def finish(self) -> None:
         if self.position < len(self.tokens):
