@@ -23,11 +23,11 @@ def find_parameters(cnf: CNF) -> Longs:
     if not len(weighted):
         return weighted
     weight = weights_by_literal(cnf)
-    occurrences = np.zeros(len(weight), dtype=np.int64)
-    np.add.at(occurrences, cnf.literals, 1)
+    occurrences = np.roll(np.bincount(cnf.literals + cnf.variables, minlength=len(weight)), -cnf.variables)
     p = np.concatenate([weighted, -weighted])
-    equivalent = p[(weight[-p] == ONE) & (occurrences[p] == 1) & (occurrences[-p] > 0)]
-    pure = p[(occurrences[-p] == 0) & ((occurrences[p] > 0) | (p > 0)) & (occurrences[p] <= MAX_IMPLICANTS)]
+    with_p, with_negation = occurrences[p], occurrences[-p]
+    equivalent = p[(with_p == 1) & (with_negation > 0) & (weight[-p] == ONE)]
+    pure = p[(with_negation == 0) & ((with_p > 0) | (p > 0)) & (with_p <= MAX_IMPLICANTS)]
     implied: Longs = pure[_sum_to_one(cnf, weight[pure], weight[-pure])]
     if not len(equivalent) + len(implied):
         return implied
