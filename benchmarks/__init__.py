@@ -1,0 +1,1 @@
+"""Run pbpkit beside other exact counters and inference engines."""
