@@ -24,3 +24,9 @@ function(kernel package name)
   install(TARGETS ${name} LIBRARY DESTINATION pbpkit/${package})
 endfunction()
 
+kernel(encode _encode
+  pbpkit/encode/binding.cpp pbpkit/encode/factors.cpp pbpkit/encode/prune.cpp pbpkit/encode/simplify.cpp)
+kernel(plan _plan
+  pbpkit/plan/binding.cpp pbpkit/plan/anneal.cpp pbpkit/plan/hypergraph.cpp pbpkit/plan/min_fill.cpp
+  pbpkit/plan/planner.cpp pbpkit/plan/sweep.cpp pbpkit/plan/tree.cpp)
+kernel(search _search search/binding.cpp search/components.cpp search/counter.cpp search/propagator.cpp)

@@ -1,22 +1,14 @@
 """Evidence files: Ace's and SamIam's .inst, and UAI's .evid in both layouts. Names are left for a model to resolve."""
 
 import os
-from typing import NamedTuple
 
 from pbpkit.errors import InputError
 from pbpkit.formats.numerals import natural
 from pbpkit.formats.text import Text, quote, read_content
 from pbpkit.formats.tokens import Tokens
+from pbpkit.model.evidence import Observation
 
 EVIDENCE_FORMATS = ("inst", "evid", "evid-old")
-
-
-class Observation(NamedTuple):
-    name: str
-    state: str
-    source: str | None = None
-    line: int | None = None
-
 
 EvidenceSet = list[Observation]
 

@@ -1,5 +1,6 @@
 """A weighted formula in conjunctive normal form."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -49,6 +50,12 @@ class CNF:
 
     def clauses(self) -> list[list[int]]:
         return unflatten(self.offsets, self.literals)
+
+    def with_units(self, units: Sequence[int]) -> "CNF":
+        if not units:
+            return self
+        offsets = np.concatenate([self.offsets, self.offsets[-1] + 1 + np.arange(len(units))])
+        return dataclasses.replace(self, offsets=offsets, literals=np.concatenate([self.literals, ints(units)]))
 
     def __repr__(self) -> str:
         kind = "weighted CNF" if self.weighted else "CNF"

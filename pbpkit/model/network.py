@@ -62,7 +62,7 @@ class Network:
         row_offsets, row_tables = _rows(vocabulary.sizes, scope_offsets, flat, table_offsets)
         numbers = np.array([float(decimal) for decimal in decimals])
         unusual = np.flatnonzero((numbers < 1 / SAFE_RANGE) | (numbers > SAFE_RANGE))
-        needs_rationals = any(Fraction(decimals[i]) for i in unusual)
+        needs_rationals = any(Fraction(decimals[i]) for i in unusual.tolist())
         values = np.minimum(numbers, SAFE_RANGE)[written]
         sums = np.add.reduceat(values, row_offsets[:-1]) if len(values) else values
         normalized = bayesian and normalize

@@ -8,7 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from pbpkit.model.arrays import Ints, Longs, flatten, freeze, ints, offsets_of, unflatten
+from pbpkit.model.arrays import Ints, Longs, flatten, freeze, ints, offsets_of, select, unflatten
+from pbpkit.model.cnf import CNF
 from pbpkit.model.weights import ONE, ZERO, Weights
 
 Factor = tuple[Sequence[int], Fraction | int, Fraction | int]
@@ -63,6 +64,12 @@ class PBP:
 
     def groups(self) -> list[list[int]]:
         return unflatten(self.group_offsets, self.group_literals)
+
+    def clauses(self) -> CNF:
+        """The formula that the clauses and groups make, with no weights."""
+        plain = self.without_groups()
+        offsets, negations = select(plain.offsets, plain.literals, (plain.p == ZERO) & (plain.q == ONE))
+        return dataclasses.replace(CNF.of(self.variables, []), offsets=offsets, literals=-negations)
 
     def with_clauses(self, clauses: Iterable[Sequence[int]]) -> "PBP":
         offsets, literals = flatten(clauses)

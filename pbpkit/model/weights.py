@@ -4,7 +4,7 @@ Encoding and simplification move indices and never compute a number. So one inst
 counting alike, and a circuit's weights can be replaced after compilation.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -60,6 +60,17 @@ class Weights:
 
     def exact(self) -> tuple[Fraction, ...]:
         return self.rationals or tuple(value.rational() for value in self.wide())
+
+    def factored(self) -> Iterator[tuple[bool, str, list[tuple[str, int]]]]:
+        """Each weight as the exact kernels take it: sign, numerator, and the denominator's (base, exponent) pairs."""
+        for value in self.exact():
+            twos = (value.denominator & -value.denominator).bit_length() - 1
+            rest, fives = value.denominator >> twos, 0
+            while rest % 5 == 0:
+                step = 256 if rest % 5**256 == 0 else 1
+                rest, fives = rest // 5**step, fives + step
+            powers = [(f"{base:x}", times) for base, times in ((2, twos), (5, fives), (rest, int(rest > 1))) if times]
+            yield value < 0, f"{abs(value.numerator):x}", powers
 
     def magnitudes(self) -> "Weights":
         return Weights(np.abs(self.mantissas), self.exponents)

@@ -1,0 +1,5 @@
+import sys
+
+from pbpkit.cli import main
+
+sys.exit(main())

@@ -1,0 +1,84 @@
+"""The command line. An option is defined once, so it means the same for every command."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pbpkit import backends
+from pbpkit.formats import FORMATS
+
+OPTIONS: dict[str, dict[str, Any]] = {
+    "model": {"metavar": "MODEL", "help": "a file, or - for standard input"},
+    "-e": {
+        "dest": "observations",
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=STATE",
+        "help": "observe a state of a network, or a literal of a formula (-e 3, -e -3); may be repeated",
+    },
+    "--evidence": {"metavar": "FILE", "help": "read evidence from a file"},
+    "--evidence-format": {"metavar": "F", "help": "inst, evid or evid-old (default: from the content)"},
+    "--backend": {
+        "default": backends.DEFAULT,
+        "metavar": "B",
+        "help": f"{', '.join(backends.COUNTERS)} (default: %(default)s)",
+    },
+    "--exact": {"action": "store_true", "help": "count in rationals, with decimals read as written"},
+    "--format": {"metavar": "F", "help": f"{', '.join(FORMATS)} (default: from the content)"},
+    "--no-normalize": {
+        "dest": "normalize",
+        "action": "store_false",
+        "help": "take the rows of a Bayesian network as written",
+    },
+    "--json": {"action": "store_true", "help": "print JSON"},
+    "--timeout": {"type": float, "metavar": "SECONDS", "help": "stop after this long, with exit status 3"},
+    "--memory": {"type": float, "metavar": "MB", "help": "memory for working data (default: half of the machine's)"},
+    "--jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all that are available)"},
+    "--no-cache": {"dest": "cache", "action": "store_false", "help": "neither read nor write the disk cache"},
+    "--quiet": {"action": "store_true", "help": "print no notes and no progress"},
+}
+EVIDENCE = ("-e", "--evidence", "--evidence-format")
+COMMON = ("--format", "--no-normalize", "--json", "--timeout", "--memory", "--jobs", "--no-cache", "--quiet")
+
+
+class Command(NamedTuple):
+    purpose: str
+    example: str
+    options: Sequence[str]
+
+
+COMMANDS = {
+    "count": Command(
+        "print a formula's weighted model count, or the probability of evidence in a network",
+        "pbpkit count alarm.bif -e BP=LOW",
+        ("model", *EVIDENCE, "--backend", "--exact", *COMMON),
+    ),
+    "info": Command("describe a file", "pbpkit info alarm.bif", ("model", *EVIDENCE, *COMMON)),
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"pbpkit {version('pbpkit')}")
+        parser.exit()
+
+
+def parser() -> argparse.ArgumentParser:
+    # Abbreviations are off because each new option could make an old one ambiguous.
+    root = argparse.ArgumentParser(
+        prog="pbpkit",
+        description="An exact weighted model counter and knowledge compiler.",
+        epilog="exit status: 0 answered, 2 bad input, 3 out of time or memory, 130 interrupted",
+        allow_abbrev=False,
+    )
+    root.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, example, options) in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=f"example: {example}", allow_abbrev=False
+        )
+        for option in options:
+            command.add_argument(*option.split(), **OPTIONS[option])
+    return root

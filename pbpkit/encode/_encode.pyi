@@ -1,0 +1,6 @@
+from pbpkit.limits import Limits
+from pbpkit.model import PBP, Network
+from pbpkit.model.arrays import Ints
+
+def encode_pruned(network: Network, evidence: Ints, limits: Limits, /) -> PBP: ...
+def simplify(pbp: PBP, limits: Limits, /) -> tuple[PBP, Ints]: ...

@@ -1,0 +1,85 @@
+// From a table to two-valued factors, with no parameter variables on the way.
+//
+// Ones need no factor. Every other entry seeds a conjunction, which grows one axis at a time for as long as it covers
+// only entries of the same value. Conjunctions of one weight must not share an entry, or it would be multiplied in
+// twice; but any conjunction may spread over zeros, where the product is zero anyway. So clauses come out prime, which
+// lets them propagate, and weighted factors come out short and disjoint wherever it matters.
+#include <algorithm>
+
+#include "pbpkit/encode/tables.hpp"
+
+namespace pbpkit::encode {
+
+// Spreading over the same zeros again and again could take quadratic time; this many looks an entry are allowed.
+constexpr int64_t LOOKS_PER_ENTRY = 32;
+
+std::vector<Literal> FactorWriter::add_variable(int states) {
+  if (states == 1) return {TRUE_LITERAL};
+  const Literal first = positive(++pbp.variables);
+  if (states == 2) return {first, negated(first)};
+  std::vector<Literal> literals{first};
+  while (int(literals.size()) < states) literals.push_back(positive(++pbp.variables));
+  pbp.groups.append(literals);
+  return literals;
+}
+
+void FactorWriter::add_table(const std::vector<Span<Literal>>& axes, Span<int32_t> entries) {
+  if (axes.size() == 1 && entries.size() == 2)
+    return pbp.add_factor({axes[0].first, axes[0].first + 1}, entries[0], entries[1]);
+  covered_.assign(entries.size(), false);
+  const size_t weights = size_t(*std::max_element(entries.begin(), entries.end())) + 1;
+  if (uncovered_.size() < weights) uncovered_.resize(weights);
+  for (int32_t weight : entries) uncovered_[weight] += weight != ONE;
+  allowance_ = LOOKS_PER_ENTRY * int64_t(entries.size()) + 4096;
+  for (size_t seed = 0; seed < entries.size(); ++seed) {
+    const int32_t weight = entries[seed];
+    if (weight == ONE || covered_[seed]) continue;
+    grow(axes, entries, seed);
+    pbp.add_factor(conjunction_, weight, ONE);
+    for (size_t cell : cells_)
+      if (entries[cell] == weight && !covered_[cell]) covered_[cell] = true, --uncovered_[weight];
+    poller_.tick(50 + int64_t(cells_.size()));
+  }
+}
+
+void FactorWriter::grow(const std::vector<Span<Literal>>& axes, Span<int32_t> entries, size_t seed) {
+  const int32_t weight = entries[seed];
+  cells_.assign(1, seed);
+  conjunction_.clear();
+  size_t stride = 1, rest = seed;
+  for (auto axis = axes.rbegin(); axis != axes.rend(); stride *= axis->size(), ++axis) {
+    const size_t states = axis->size(), own = rest % states;
+    rest /= states;
+    // Taking most states of an axis costs a negated literal for each of the others, so it must take more than half.
+    const size_t tolerated = size_t(uncovered_[weight]) > states / 2 ? (states - 1) / 2 : 0;
+    const size_t before = conjunction_.size();
+    size_t useful = 1;
+    others_.clear();
+    for (size_t state = 0; state < states && conjunction_.size() - before <= tolerated; ++state) {
+      if (state == own) continue;
+      const size_t shift = (state - own) * stride;  // wraps around for earlier states
+      bool gains = false;
+      const bool fits = std::all_of(cells_.begin(), cells_.end(), [&](size_t cell) {
+        const bool fresh = entries[cell + shift] == weight && !covered_[cell + shift];
+        gains |= fresh;
+        return fresh || (entries[cell + shift] == ZERO && --allowance_ > 0);
+      });
+      if (fits)
+        others_.push_back(shift), useful += gains;
+      else
+        conjunction_.push_back(negated((*axis)[state]));
+    }
+    const size_t excluded = conjunction_.size() - before;
+    if (excluded > tolerated || excluded >= useful) {
+      conjunction_.resize(before);
+      conjunction_.push_back((*axis)[own]);
+      continue;
+    }
+    const size_t cells = cells_.size();
+    for (size_t shift : others_)
+      for (size_t i = 0; i < cells; ++i) cells_.push_back(cells_[i] + shift);
+  }
+  std::reverse(conjunction_.begin(), conjunction_.end());
+}
+
+}  // namespace pbpkit::encode

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "pbpkit/kernel.hpp"
+#include "pbpkit/model/pbp.hpp"
+
+namespace pbpkit::encode {
+
+struct Simplified {
+  PBP pbp;
+  std::vector<Literal> images;  // by old variable: the new literal, or constant, that equals it in every model
+};
+
+// See simplify.py for what holds of the result.
+Simplified simplify(PBP pbp, Poller& poller);
+
+}  // namespace pbpkit::encode

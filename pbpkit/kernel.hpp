@@ -1,0 +1,80 @@
+// What every kernel needs of the machine: cancellation, vector instructions and repeatable randomness.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <limits>
+#include <utility>
+
+namespace pbpkit {
+
+// Budgets are counted in ticks of about a nanosecond, never by the clock, so that a run repeats under any load.
+using Ticks = int64_t;
+
+// Calls back every few milliseconds of counted work. The callback cancels the kernel by throwing.
+class Poller {
+ public:
+  explicit Poller(std::function<void(double)> callback) : callback_(std::move(callback)) {}
+
+  void tick(Ticks work) {
+    spent_ += work;
+    if (spent_ >= next_look_) look();
+  }
+  Ticks spent() const { return spent_; }
+
+  std::function<double()> progress;  // the share of the work that is done, where the kernel can tell
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  __attribute__((noinline)) void look() {
+    next_look_ = spent_ + 500'000;
+    if (Clock::now() - last_call_ < std::chrono::milliseconds(20)) return;
+    callback_(progress ? progress() : std::numeric_limits<double>::quiet_NaN());
+    last_call_ = Clock::now();
+  }
+
+  std::function<void(double)> callback_;
+  Ticks spent_ = 0, next_look_ = 0;
+  Clock::time_point last_call_ = Clock::now();
+};
+
+inline uint64_t mix(uint64_t x) {
+  x = (x ^ (x >> 31)) * 0x7fb5d329728ea185ULL;
+  x = (x ^ (x >> 27)) * 0x81dadef4bc2dd44dULL;
+  return x ^ (x >> 33);
+}
+
+// The standard distributions differ between libraries, and results must not.
+class Random {
+ public:
+  explicit Random(uint64_t seed) : state_(mix(seed + 1)) {}
+  uint64_t next() { return mix(state_ += 0x9e3779b97f4a7c15ULL); }
+  int below(size_t bound) { return int((next() >> 32) * bound >> 32); }
+  double uniform() { return double(next() >> 11) * 0x1p-53; }
+
+ private:
+  uint64_t state_;
+};
+
+// Runs `body` compiled for the widest instructions that this processor has. The body is inlined whole, once for each.
+#if defined(__x86_64__)
+template <class Body>
+__attribute__((target("avx2,fma,bmi,bmi2,popcnt"), flatten)) void with_avx2(Body& body) {
+  body();
+}
+template <class Body>
+void vectorised(Body body) {
+  static const bool avx2 =
+      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
+  avx2 ? with_avx2(body) : body();
+}
+#else
+template <class Body>
+void vectorised(Body body) {
+  body();
+}
+#endif
+
+}  // namespace pbpkit

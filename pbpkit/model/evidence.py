@@ -1,0 +1,74 @@
+"""Evidence in the user's names, checked against a model."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbpkit.errors import InputError
+from pbpkit.model.vocabulary import Vocabulary
+
+Evidence = Mapping[Any, Any] | Iterable[Any] | None  # {name: state}, literals, or Observations
+
+_TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+
+
+class Observation(NamedTuple):
+    """A variable's state, and where that was written."""
+
+    name: object
+    state: object
+    source: str | None = None
+    line: int | None = None
+
+
+def observed_states(vocabulary: Vocabulary, evidence: Evidence) -> dict[int, int]:
+    """The index of each observed variable's state."""
+    states: dict[int, int] = {}
+    for item in _items(evidence):
+        if not isinstance(item, Observation):
+            raise InputError(f"evidence for a network gives names and their states, as in NAME=STATE, not {item!r}")
+        try:
+            variable = vocabulary.variable(item.name)
+            state = vocabulary.state(variable, item.state)
+            if states.setdefault(variable, state) != state:
+                first = vocabulary.states[variable][states[variable]]
+                raise InputError(f"variable {item.name!r} is observed both as {first!r} and as {item.state!r}")
+        except InputError as error:
+            raise InputError(error.cause, item.source, item.line) from None
+    return states
+
+
+def observed_literals(variables: int, evidence: Evidence) -> list[int]:
+    """Literals over the variables 1..`variables`. They may contradict each other, which makes the count zero."""
+    literals = []
+    for item in _items(evidence):
+        place = item[2:] if isinstance(item, Observation) else ()
+        literal = _literal(item)
+        if literal is None:
+            shown = f"{item.name}={item.state}" if isinstance(item, Observation) else item
+            raise InputError(f"evidence for a formula is a literal, such as 3 or -3, not {shown!r}", *place)
+        if not 0 < abs(literal) <= variables:
+            raise InputError(f"the literal {literal} is not over the model's {variables} variables", *place)
+        literals.append(literal)
+    return literals
+
+
+def _items(evidence: Evidence) -> Iterable[object]:
+    if evidence is None:
+        return ()
+    if hasattr(evidence, "items"):  # a pandas Series too
+        return [Observation(name, state) for name, state in evidence.items()]
+    if isinstance(evidence, str | bytes) or not isinstance(evidence, Iterable):
+        raise InputError(f"evidence is a dict of states by name, or a list of literals, not {evidence!r}")
+    return evidence
+
+
+def _literal(item: object) -> int | None:
+    if isinstance(item, Observation):
+        name, truth = str(item.name), _TRUTH.get(str(item.state).strip().lower())
+        if truth is None or not (name.isdecimal() and len(name) < 20):
+            return None
+        return int(name) if truth else -int(name)
+    return int(item) if isinstance(item, numbers.Integral) and not isinstance(item, bool | np.bool_) else None

@@ -1,0 +1,40 @@
+// An instance as tables over axes. An axis is a group, or a Boolean variable that is in none.
+#pragma once
+
+#include "pbpkit/model/pbp.hpp"
+
+namespace pbpkit::plan {
+
+using Scope = std::vector<int>;  // axes, ascending
+
+struct Hypergraph {
+  std::vector<int> sizes;  // by axis
+  std::vector<Scope> scopes;
+
+  int axes() const { return int(sizes.size()); }
+  double entries(const Scope& scope) const {
+    double result = 1;
+    for (int axis : scope) result *= sizes[axis];
+    return result;
+  }
+};
+
+// Each factor lies in one table, no table's scope is inside another's, and every axis is in some table.
+struct Layout : Hypergraph {
+  explicit Layout(const PBP& pbp);
+
+  // A literal says that its axis is in one state, or that it is not.
+  struct Test {
+    int state;
+    bool equal;
+  };
+
+  std::vector<int> axis_of;   // by variable
+  std::vector<Test> tests;    // by literal
+  std::vector<int> table_of;  // by factor
+};
+
+// For each axis, the axes that share a scope with it.
+Ragged<int> primal_graph(const Hypergraph& hypergraph);
+
+}  // namespace pbpkit::plan

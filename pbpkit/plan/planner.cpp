@@ -1,0 +1,124 @@
+#include "pbpkit/plan/planner.hpp"
+
+#include <algorithm>
+
+#include "pbpkit/parallel.hpp"
+#include "pbpkit/plan/order.hpp"
+
+namespace pbpkit::plan {
+
+constexpr size_t LONGEST_SCOPE = 64;
+constexpr Ticks LEAST_EFFORT = 50'000;  // less than this buys no attempt
+constexpr double UNBOUNDED = std::numeric_limits<double>::infinity();
+
+bool break_long_scopes(Hypergraph& hypergraph) {
+  const size_t tables = hypergraph.scopes.size();
+  for (size_t table = 0; table < tables; ++table) {
+    if (hypergraph.scopes[table].size() <= LONGEST_SCOPE) continue;
+    const int hub = hypergraph.axes();
+    hypergraph.sizes.push_back(2);
+    for (int axis : std::exchange(hypergraph.scopes[table], {hub})) hypergraph.scopes.push_back({axis, hub});
+  }
+  return hypergraph.scopes.size() > tables;
+}
+
+Planner::Planner(Hypergraph hypergraph, Poller& poller) : hypergraph_(std::move(hypergraph)) {
+  TreeBuilder builder(hypergraph_);
+  join_shrinking(hypergraph_, builder, poller);
+  find_cores(builder);
+  easy_ = std::move(builder.tree);
+  Random random(0);
+  for (Core& core : cores_) {
+    core.graph = primal_graph(core.hypergraph);
+    const auto order = min_fill_order(core.graph, core.hypergraph.sizes, 0, UNBOUNDED, random, poller);
+    core.best = tree_of_order(core.hypergraph, order, poller);
+  }
+}
+
+void Planner::find_cores(const TreeBuilder& builder) {
+  const auto nodes_on = Ragged<int>::gathered(hypergraph_.sizes.size(), [&](auto emit) {
+    for (int node = 0; node < builder.nodes(); ++node)
+      for (int axis : builder.scope(node)) emit(axis, node);
+  });
+  std::vector<bool> seen(builder.nodes());
+  std::vector<int> renamed(hypergraph_.sizes.size(), -1);
+  for (int start = 0; start < builder.nodes(); ++start) {
+    if (seen[start] || builder.scope(start).empty()) continue;
+    Core& core = cores_.emplace_back();
+    seen[start] = true;
+    core.nodes.push_back(start);
+    for (size_t next = 0; next < core.nodes.size(); ++next) {
+      Scope scope = builder.scope(core.nodes[next]);
+      for (int& axis : scope) {
+        if (renamed[axis] < 0) {
+          renamed[axis] = core.hypergraph.axes();
+          core.hypergraph.sizes.push_back(hypergraph_.sizes[axis]);
+          for (int node : nodes_on[axis])
+            if (!seen[node]) seen[node] = true, core.nodes.push_back(node);
+        }
+        axis = renamed[axis];
+      }
+      std::sort(scope.begin(), scope.end());
+      core.hypergraph.scopes.push_back(std::move(scope));
+    }
+  }
+}
+
+Tree Planner::best_of_orders(const Core& core, Ticks effort, Random& random, Poller& poller) {
+  Tree best;
+  best.work = UNBOUNDED;
+  const std::vector<int>& sizes = core.hypergraph.sizes;
+  const Ticks end = poller.spent() + effort;
+  for (int trial = 0; trial == 0 || poller.spent() < end; ++trial) {
+    const auto order = trial % 3 != 2
+                           ? sweep_order(core.graph, sizes, random, poller)
+                           : min_fill_order(core.graph, sizes, 0.01 + 0.5 * random.uniform(), best.work, random, poller);
+    if (order.empty()) continue;
+    if (Tree tree = tree_of_order(core.hypergraph, order, poller); tree.work < best.work) best = std::move(tree);
+  }
+  return best;
+}
+
+void Planner::improve(Ticks effort, int jobs, Poller& poller) {
+  const double total = costs().work;
+  for (Core& core : cores_) {
+    const auto share = Ticks(double(effort) * (core.best.work / total));
+    if (share < LEAST_EFFORT) continue;
+    Tree found[2];
+    parallel_for(2, jobs, poller, [&](int64_t attempt, int, Poller& own) {
+      Random random(attempts_ + uint64_t(attempt));
+      // One attempt always starts afresh; the other builds on the best so far unless it meets a better order.
+      const double OS = getenv("OS") ? atof(getenv("OS")) : 0.25;
+      Tree start = best_of_orders(core, Ticks(share * OS), random, own);
+      if (attempt == 0 && core.best.work < start.work) start = core.best;
+      found[attempt] = anneal(core.hypergraph, start, Ticks(share * (1 - OS)), random, own);
+    });
+    attempts_ += 2;
+    for (Tree& tree : found)
+      if (tree.work < core.best.work) core.best = std::move(tree);
+  }
+}
+
+Tree Planner::costs() const {
+  Tree whole;
+  whole.absorb_costs(easy_);
+  for (const Core& core : cores_) whole.absorb_costs(core.best);
+  return whole;
+}
+
+Tree Planner::tree() const {
+  Tree whole = costs();
+  whole.joins = easy_.joins;
+  for (const Core& core : cores_) {
+    std::vector<int> nodes = core.nodes;
+    for (const Join& join : core.best.joins) {
+      nodes.push_back(int(hypergraph_.scopes.size() + whole.joins.size()));
+      whole.joins.push_back({nodes[join.left], join.right == NO_NODE ? NO_NODE : nodes[join.right]});
+    }
+  }
+  return whole;
+}
+
+std::vector<int> Planner::depths() const { return depths_from_centroid(hypergraph_, tree()); }
+
+}  // namespace pbpkit::plan

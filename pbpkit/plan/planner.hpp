@@ -1,0 +1,42 @@
+// An anytime planner: a greedy tree at once, and better ones for whoever pays for them.
+#pragma once
+
+#include "pbpkit/plan/tree.hpp"
+
+namespace pbpkit::plan {
+
+class Planner {
+ public:
+  Planner(Hypergraph hypergraph, Poller& poller);
+
+  // Spends about `effort` on each of two independent attempts, shared among the components by their work. The result
+  // does not depend on `jobs`.
+  void improve(Ticks effort, int jobs, Poller& poller);
+
+  Tree tree() const;
+  Tree costs() const;  // the same without the joins
+  std::vector<int> depths() const;
+
+ private:
+  // A connected part of what is left after the joins that cannot hurt.
+  struct Core {
+    Hypergraph hypergraph;
+    std::vector<int> nodes;  // for each of its tables, the node of the whole tree
+    Ragged<int> graph;
+    Tree best;
+  };
+
+  void find_cores(const TreeBuilder& builder);
+  static Tree best_of_orders(const Core& core, Ticks effort, Random& random, Poller& poller);
+
+  Hypergraph hypergraph_;
+  Tree easy_;
+  std::vector<Core> cores_;
+  uint64_t attempts_ = 0;
+};
+
+// Replaces each scope too long for any table by a star around a new axis, as in the incidence graph. A clique that
+// size would take quadratic memory and hide all other structure from the search.
+bool break_long_scopes(Hypergraph& hypergraph);
+
+}  // namespace pbpkit::plan

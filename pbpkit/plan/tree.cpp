@@ -1,0 +1,152 @@
+#include "pbpkit/plan/tree.hpp"
+
+#include <algorithm>
+
+namespace pbpkit::plan {
+
+// Sizes are capped where they are beyond hope anyway, so that sums of them stay finite.
+constexpr double HOPELESS = 1e290;
+
+TreeBuilder::TreeBuilder(const Hypergraph& hypergraph)
+    : projected_at(hypergraph.sizes.size(), NO_NODE),
+      hypergraph_(hypergraph),
+      scopes_(hypergraph.scopes),
+      uses_(hypergraph.sizes.size()),
+      open_(scopes_.size(), true) {
+  for (const Scope& scope : scopes_) {
+    for (int axis : scope) ++uses_[axis];
+    tree.largest = std::max(tree.largest, std::min(hypergraph.entries(scope), HOPELESS));
+  }
+}
+
+// Calls visit(axis, how many of the two children have it), in ascending order.
+template <class Visit>
+void TreeBuilder::for_each_axis(int left, int right, Visit visit) const {
+  const Span<int> a = scopes_[left], b = right == NO_NODE ? Span<int>() : Span<int>(scopes_[right]);
+  for (const int *i = a.begin(), *j = b.begin(); i != a.end() || j != b.end();) {
+    const bool in_a = j == b.end() || (i != a.end() && *i <= *j), in_b = i == a.end() || (j != b.end() && *j <= *i);
+    visit(in_a ? *i : *j, in_a + in_b);
+    i += in_a, j += in_b;
+  }
+}
+
+double TreeBuilder::entries_after(int left, int right) const {
+  double entries = 1;
+  for_each_axis(left, right, [&](int axis, int times) { entries *= uses_[axis] > times ? hypergraph_.sizes[axis] : 1; });
+  return entries;
+}
+
+int TreeBuilder::join(int left, int right) {
+  const int node = nodes();
+  double products = 1, entries = 1;
+  int axes = 0;
+  kept_.clear();
+  for_each_axis(left, right, [&](int axis, int times) {
+    ++axes;
+    products *= hypergraph_.sizes[axis];
+    if ((uses_[axis] -= times) == 0) return void(projected_at[axis] = node);
+    ++uses_[axis];
+    entries *= hypergraph_.sizes[axis];
+    kept_.push_back(axis);
+  });
+  for (int child : {left, right})
+    if (child != NO_NODE) open_[child] = false, scopes_[child] = Scope();
+  scopes_.push_back(kept_);
+  open_.push_back(true);
+  tree.joins.push_back({left, right});
+  tree.absorb_costs({{}, std::min(products + ENTRY_COST * entries, HOPELESS), std::min(entries, HOPELESS), axes - 1});
+  spent += 120 + 5 * axes;
+  return node;
+}
+
+Tree tree_of_order(const Hypergraph& hypergraph, const std::vector<int>& order, Poller& poller) {
+  TreeBuilder builder(hypergraph);
+  std::vector<int> position(order.size()), first_in_bucket(order.size(), NO_NODE), next_in_bucket;
+  for (size_t i = 0; i < order.size(); ++i) position[order[i]] = int(i);
+  auto place = [&](int node) {
+    int bucket = INT32_MAX;
+    for (int axis : builder.scope(node)) bucket = std::min(bucket, position[axis]);
+    next_in_bucket.resize(size_t(builder.nodes()));
+    if (bucket != INT32_MAX) next_in_bucket[node] = std::exchange(first_in_bucket[bucket], node);
+  };
+  for (int leaf = 0; leaf < int(hypergraph.scopes.size()); ++leaf) place(leaf);
+  std::vector<std::pair<double, int>> bucket;
+  for (size_t i = 0; i < order.size(); ++i) {
+    bucket.clear();
+    for (int node = first_in_bucket[i]; node != NO_NODE; node = next_in_bucket[node])
+      bucket.emplace_back(hypergraph.entries(builder.scope(node)), node);
+    if (bucket.empty()) continue;
+    std::sort(bucket.begin(), bucket.end());
+    int node = bucket.size() == 1 ? builder.join(bucket[0].second, NO_NODE) : bucket[0].second;
+    for (size_t k = 1; k < bucket.size(); ++k) node = builder.join(node, bucket[k].second);
+    place(node);
+    poller.tick(std::exchange(builder.spent, 0));
+  }
+  return std::move(builder.tree);
+}
+
+void join_shrinking(const Hypergraph& hypergraph, TreeBuilder& builder, Poller& poller) {
+  constexpr size_t PARTNERS = 16;  // tried for each axis of a table; more would be quadratic around a hub
+  std::vector<std::vector<int>> nodes_on(hypergraph.sizes.size());
+  for (int node = 0; node < builder.nodes(); ++node)
+    for (int axis : builder.scope(node)) nodes_on[axis].push_back(node);
+  for (int node = 0; node < builder.nodes(); ++node) {
+    if (!builder.is_open(node)) continue;
+    const Scope& scope = builder.scope(node);
+    const double own = hypergraph.entries(scope);
+    bool shrinks = builder.entries_after(node, NO_NODE) < own;
+    int partner = NO_NODE;
+    double least = std::numeric_limits<double>::infinity();
+    for (size_t i = 0; i < scope.size() && !shrinks; ++i) {
+      std::vector<int>& others = nodes_on[scope[i]];
+      for (size_t k = others.size(), tried = 0; k-- > 0 && tried < PARTNERS;) {
+        const int other = others[k];
+        if (!builder.is_open(other)) others[k] = others.back(), others.pop_back();
+        if (!builder.is_open(other) || other == node) continue;
+        ++tried;
+        const double size = hypergraph.entries(builder.scope(other)), after = builder.entries_after(node, other);
+        if (after <= std::max(own, size) && after < least) least = after, partner = other;
+        poller.tick(10 * int64_t(scope.size() + builder.scope(other).size()));
+      }
+    }
+    if (!shrinks && partner == NO_NODE) continue;
+    const int joined = builder.join(node, partner);
+    for (int axis : builder.scope(joined)) nodes_on[axis].push_back(joined);
+  }
+}
+
+std::vector<int> depths_from_centroid(const Hypergraph& hypergraph, const Tree& tree) {
+  TreeBuilder builder(hypergraph);
+  for (const Join& join : tree.joins) builder.join(join.left, join.right);
+  const int leaves = int(hypergraph.scopes.size()), nodes = builder.nodes();
+  std::vector<int> parent(nodes, NO_NODE), below(nodes, 0);
+  for (int node : builder.projected_at) ++below[node];
+  for (int node = leaves; node < nodes; ++node)
+    for (int child : {tree.joins[node - leaves].left, tree.joins[node - leaves].right})
+      if (child != NO_NODE) parent[child] = node, below[node] += below[child];
+
+  // The spine runs from the root down to the centroid. Rooting at the centroid reverses it and nothing else.
+  std::vector<int> total(nodes), foot(nodes), spine_child(nodes, NO_NODE);  // foot: where a node's path meets the spine
+  for (int node = nodes; node-- > 0;) {
+    const int above = parent[node];
+    total[node] = above == NO_NODE ? below[node] : total[above];
+    const bool on_spine = above == NO_NODE || 2 * below[node] > total[node];
+    foot[node] = on_spine ? node : foot[above];
+    if (on_spine && above != NO_NODE) spine_child[above] = node;
+  }
+  std::vector<int> first = builder.projected_at;
+  for (int leaf = 0; leaf < leaves; ++leaf)
+    for (int axis : hypergraph.scopes[leaf])
+      if (foot[first[axis]] == first[axis]) first[axis] = std::min(first[axis], foot[leaf]);
+
+  std::vector<int> depth(nodes, 0);  // only joins that bring a new axis count
+  for (int node : first) depth[node] = 1;
+  for (int node = 0; node < nodes; ++node)
+    if (spine_child[node] != NO_NODE) depth[node] += depth[spine_child[node]];
+  for (int node = nodes; node-- > 0;)
+    if (foot[node] != node) depth[node] += depth[parent[node]];
+  for (int& node : first) node = depth[node];
+  return first;
+}
+
+}  // namespace pbpkit::plan

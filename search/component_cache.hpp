@@ -1,0 +1,119 @@
+// Counts of components, by a 128-bit hash of what is left of their factors.
+//
+// Entries lie in the order of storing, and each bucket chains from its newest entry. So the latest entries can be
+// taken back in constant time each, which the search needs when a learned clause may have spoilt them.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "pbpkit/kernel.hpp"
+
+namespace pbpkit::search {
+
+// Keys add, so a component's key follows from its parent's and from what a decision changed.
+struct Key {
+  uint64_t low = 0, high = 0;
+
+  static Key of(uint64_t seed) { return {mix(2 * seed + 0x243f6a8885a308d3ULL), mix(mix(seed) + 0x13198a2e03707344ULL)}; }
+  // A sum of sums would forget which literals belong together.
+  Key sealed() const { return {mix(low + (high >> 17)), mix(high ^ (low * 0x9e3779b97f4a7c15ULL))}; }
+  Key& operator+=(const Key& other) { return low += other.low, high += other.high, *this; }
+  Key& operator-=(const Key& other) { return low -= other.low, high -= other.high, *this; }
+  bool operator==(const Key& other) const { return low == other.low && high == other.high; }
+};
+
+template <class Value>
+class ComponentCache {
+ public:
+  explicit ComponentCache(size_t bytes) : limit_(bytes) { rehash(64); }
+  ComponentCache(const ComponentCache&) = delete;
+
+  const Value* find(const Key& key) {
+    for (uint32_t link = buckets_[key.low & mask_]; link;) {
+      Entry& entry = at(link - 1);
+      if (entry.key == key) return entry.hit = true, &entry.value;
+      link = entry.next;
+    }
+    return nullptr;
+  }
+
+  void store(const Key& key, const Value& value, Poller& poller) {
+    if (size_ && (bytes_ > limit_ || size_ == MOST_ENTRIES)) evict(poller);
+    if (2 * size_ > mask_) rehash(2 * (mask_ + 1), &poller);
+    if (size_ == blocks_.size() * BLOCK) blocks_.push_back(std::make_unique<Entry[]>(BLOCK));
+    uint32_t& head = buckets_[key.low & mask_];
+    at(size_) = {key, value, ++clock_, head, false};
+    bytes_ += footprint(at(size_));
+    head = uint32_t(++size_);
+  }
+
+  uint64_t now() const { return clock_; }
+  void forget_since(uint64_t moment) {
+    while (size_ && at(size_ - 1).stored > moment) {
+      Entry& entry = at(--size_);
+      buckets_[entry.key.low & mask_] = entry.next;
+      discard(entry);
+    }
+  }
+
+  uint64_t evictions() const { return evictions_; }
+
+ private:
+  static constexpr size_t BLOCK = 512, MOST_ENTRIES = UINT32_MAX - 1;
+
+  struct Entry {
+    Key key;
+    Value value;
+    uint64_t stored;
+    uint32_t next;  // the index of the next entry in the bucket, plus one
+    bool hit;
+  };
+
+  Entry& at(size_t index) { return blocks_[index / BLOCK][index % BLOCK]; }
+  static size_t footprint(const Entry& entry) { return sizeof(Entry) + 4 * sizeof(uint32_t) + entry.value.heap_bytes(); }
+  void discard(Entry& entry) {
+    bytes_ -= std::min(bytes_, footprint(entry));
+    entry.value = Value();
+  }
+
+  void rehash(size_t buckets, Poller* poller = nullptr) {
+    buckets_ = std::vector<uint32_t>();
+    buckets_.resize(buckets);
+    mask_ = buckets - 1;
+    for (size_t index = 0; index < size_; ++index) {
+      if (index + 16 < size_) __builtin_prefetch(&buckets_[at(index + 16).key.low & mask_]);
+      at(index).next = std::exchange(buckets_[at(index).key.low & mask_], uint32_t(index + 1));
+      if (poller) poller->tick(4);
+    }
+  }
+
+  // Frees half: first the old entries that nothing has asked for since the last eviction, then the oldest.
+  void evict(Poller& poller) {
+    size_t idle = 0, kept = 0;
+    for (size_t index = 0; index < size_ - size_ / 4; ++index) idle += !at(index).hit;
+    size_t due = (size_ + 1) / 2, due_among_hit = due - std::min(due, idle);
+    for (size_t index = 0; index < size_; ++index) {
+      Entry& entry = at(index);
+      if (due && (!entry.hit || due_among_hit)) {
+        --due, due_among_hit -= entry.hit;
+        discard(entry);
+        continue;
+      }
+      entry.hit = false;
+      if (kept++ != index) at(kept - 1) = std::move(entry);
+    }
+    size_ = kept;
+    ++evictions_;
+    rehash(mask_ + 1, &poller);
+  }
+
+  std::vector<std::unique_ptr<Entry[]>> blocks_;
+  std::vector<uint32_t> buckets_;
+  size_t limit_, size_ = 0, mask_ = 0, bytes_ = 0;
+  uint64_t clock_ = 0, evictions_ = 0;
+};
+
+}  // namespace pbpkit::search

@@ -1,0 +1,227 @@
+// Component-caching DPLL on factors, as in dpll.py, with an explicit stack so that it can pause and go on.
+//
+// Learning. A conflict yields a clause that implies a literal once the last decision is undone. If that was the first
+// branch, the component's count is its count under that literal, which replaces both branches.
+//
+// Pollution. A learned clause follows from the whole instance, so while a sibling component is unsatisfiable it can
+// cut real models of this one. That sibling ends in a conflict, which fails the branch that made both; so a branch
+// that comes to zero takes back all that was cached during it.
+//
+// The algebra says what a count is: a number, or a node of a circuit.
+#pragma once
+
+#include <optional>
+
+#include "search/components.hpp"
+
+namespace pbpkit::search {
+
+// An instance renumbered in the order of the plan, with the plan's share of each variable's branching score.
+struct Ranked {
+  Ranked(PBP source, Span<int32_t> depths, int width);
+
+  PBP pbp;
+  std::vector<double> priorities;
+  std::vector<int> original;  // by variable
+};
+
+template <class Algebra>
+class Counter {
+ public:
+  using Value = typename Algebra::Value;
+  using Product = typename Algebra::Product;
+
+  Counter(const Ranked& ranked, Algebra& algebra, size_t cache_bytes)
+      : algebra_(algebra),
+        propagator_(ranked.pbp),
+        components_(ranked.pbp, propagator_, ranked.priorities),
+        cache_(cache_bytes),
+        frames_(1) {
+    weigh_literals(ranked);
+    Frame& root = frames_[0];
+    root.forced = true;
+    algebra_.start(root.product);
+    for (int weight : ranked.pbp.scale) algebra_.multiply(root.product, algebra_.weight(weight));
+    components_.split_all();
+    take_known(root);
+  }
+
+  // Goes on for about `effort`. Returns the count once it is known.
+  std::optional<Value> run(Ticks effort, Poller& poller) {
+    poller.progress = [this] { return progress(); };
+    for (const Ticks start = poller.spent(); !result_ && poller.spent() - start < effort;) {
+      step(poller);
+      poller.tick(40 + std::exchange(propagator_.spent, 0) + std::exchange(components_.spent, 0));
+    }
+    return result_;
+  }
+
+  // The share of the branches that are done, the last component of each standing for all of them.
+  double progress() const {
+    double done = 0, share = 1;
+    for (size_t depth = 1; depth <= top_ && frames_[depth - 1].next == frames_[depth - 1].end; ++depth)
+      if (!frames_[depth].forced) share /= 2, done += frames_[depth].second ? share : 0;
+    return done;
+  }
+
+  uint64_t decisions() const { return decisions_; }
+  uint64_t conflicts() const { return conflicts_; }
+  uint64_t evictions() const { return cache_.evictions(); }
+
+ private:
+  static constexpr uint64_t DECISIONS_PER_DECAY = 128;
+
+  // One component being counted, and the branch of it that is open.
+  struct Frame {
+    Component component{};
+    Literal decision = 0;
+    bool second = false, forced = false;
+    size_t trail = 0, next = 0, end = 0;  // its parts from `next` to `end` are still to count
+    Components::Mark mark{};
+    uint64_t moment = 0, learned_uses = 0;
+    Value first{};
+    Product product{};
+  };
+
+  void weigh_literals(const Ranked& ranked) {
+    const PBP& pbp = ranked.pbp;
+    const auto weights = Ragged<int>::gathered(pbp.literal_slots(), [&](auto emit) {
+      for (int factor = 0; factor < pbp.factors(); ++factor)
+        if (const auto only = pbp.conjunctions[factor]; only.size() == 1)
+          emit(only[0], pbp.p[factor]), emit(negated(only[0]), pbp.q[factor]);
+    });
+    literals_.resize(pbp.literal_slots());
+    for (Literal literal = 2; literal < Literal(literals_.size()); ++literal) {
+      algebra_.start(scratch_);
+      algebra_.multiply(scratch_, algebra_.literal(positive(ranked.original[variable_of(literal)]) + is_negative(literal)));
+      for (int weight : weights[literal]) algebra_.multiply(scratch_, algebra_.weight(weight));
+      literals_[literal] = algebra_.finish(scratch_);
+    }
+  }
+
+  void step(Poller& poller) {
+    Frame& frame = frames_[top_];
+    if (frame.next < frame.end && !algebra_.vanishes(frame.product)) return descend(components_.stack[frame.next++]);
+    Value value = algebra_.finish(frame.product);
+    if (top_ == 0) return void(result_ = std::move(value));
+    close(frame, algebra_.is_zero(value));
+    if (!frame.second && !frame.forced) {
+      frame.first = std::move(value);
+      frame.second = true;
+      return branch({negated(frame.decision), Propagator::DECISION});
+    }
+    if (frame.second) value = algebra_.add(frame.first, value);
+    cache_.store(frame.component.key, value, poller);
+    algebra_.multiply(frames_[--top_].product, value);
+    poller.tick(60);
+  }
+
+  void descend(Component component) {
+    if (++top_ == frames_.size()) frames_.emplace_back();
+    if (++decisions_ % DECISIONS_PER_DECAY == 0) propagator_.decay();
+    Frame& frame = frames_[top_];
+    frame.decision = components_.choose(component);
+    frame.component = component;
+    frame.second = frame.forced = false;
+    branch({frame.decision, Propagator::DECISION});
+  }
+
+  void branch(Propagator::Implication step) {
+    while (!open(frames_[top_], step)) {
+      ++conflicts_;
+      if (propagator_.level() == 0) return void(result_ = algebra_.weight(ZERO));
+      step = propagator_.learn();
+      while (frames_[top_].forced) close(frames_[top_--], false);
+      Frame& failed = frames_[top_];
+      if (failed.second) {  // the next step finds a product of zero and closes it
+        algebra_.multiply(failed.product, algebra_.weight(ZERO));
+        return;
+      }
+      close(failed, true);
+      failed.forced = true;
+    }
+  }
+
+  bool open(Frame& frame, Propagator::Implication step) {
+    frame.trail = propagator_.trail().size();
+    frame.mark = components_.mark();
+    frame.moment = cache_.now();
+    frame.learned_uses = propagator_.learned_uses();
+    algebra_.start(frame.product);
+    if (!propagator_.assume(step, components_.owners, frame.component.id)) return false;
+    components_.split(frame.component, frame.trail);
+    const std::vector<Literal>& trail = propagator_.trail();
+    for (size_t i = frame.trail; i < trail.size(); ++i) algebra_.multiply(frame.product, literals_[trail[i]]);
+    for (int weight : components_.settled) algebra_.multiply(frame.product, algebra_.weight(weight));
+    take_known(frame);
+    return true;
+  }
+
+  void close(Frame& frame, bool zero) {
+    if (zero && propagator_.learned_uses() != frame.learned_uses) cache_.forget_since(frame.moment);
+    components_.undo(frame.mark, frame.component.id);
+    propagator_.undo(frame.trail);
+  }
+
+  // Multiplies in the parts that are cached or have one variable, and leaves the others, smallest first.
+  void take_known(Frame& frame) {
+    std::vector<Component>& parts = components_.stack;
+    frame.next = frame.end = frame.mark.components;
+    for (size_t i = frame.next; i < parts.size(); ++i) {
+      if (parts[i].size == 1)
+        algebra_.multiply(frame.product, count_alone(components_.only_literal(parts[i])));
+      else if (const Value* known = cache_.find(parts[i].key))
+        algebra_.multiply(frame.product, *known);
+      else
+        std::swap(parts[frame.end++], parts[i]);
+    }
+    components_.spent += 40 * Ticks(parts.size() - frame.next);
+    if (frame.end - frame.next > 1)
+      std::sort(parts.begin() + long(frame.next), parts.begin() + long(frame.end),
+                [](const Component& a, const Component& b) { return std::pair(a.size, a.id) < std::pair(b.size, b.id); });
+  }
+
+  Value count_alone(Literal literal) {
+    auto side = [&](Literal chosen) {
+      components_.settle_alone(chosen);
+      if (components_.settled.empty()) return literals_[chosen];
+      algebra_.start(scratch_);
+      algebra_.multiply(scratch_, literals_[chosen]);
+      for (int weight : components_.settled) algebra_.multiply(scratch_, algebra_.weight(weight));
+      return algebra_.finish(scratch_);
+    };
+    const Value first = side(literal);
+    return algebra_.add(first, side(negated(literal)));
+  }
+
+  Algebra& algebra_;
+  Propagator propagator_;
+  Components components_;
+  ComponentCache<Value> cache_;
+  std::vector<Value> literals_;  // each times its one-literal factors
+  std::vector<Frame> frames_;    // kept beyond the top, with their buffers
+  size_t top_ = 0;
+  Product scratch_{};
+  std::optional<Value> result_;
+  uint64_t decisions_ = 0, conflicts_ = 0;
+};
+
+// Counts in Wide or Rational.
+template <class Number>
+struct Arithmetic {
+  using Value = Number;
+  using Product = Number;
+
+  const Number& weight(int index) const { return weights[index]; }
+  const Number& literal(Literal) const { return weights[ONE]; }
+  void start(Number& product) const { product = weights[ONE]; }
+  static void multiply(Number& product, const Number& value) { product *= value; }
+  static bool vanishes(const Number& product) { return product.is_zero(); }
+  static Number finish(Number& product) { return std::move(product); }
+  static Number add(const Number& a, const Number& b) { return a + b; }
+  static bool is_zero(const Number& value) { return value.is_zero(); }
+
+  Span<Number> weights;
+};
+
+}  // namespace pbpkit::search
