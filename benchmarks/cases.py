@@ -56,7 +56,7 @@ class Case:
             sets = read_evidence(self.evidence_file)
             if len(sets) != 1:
                 raise InputError(f"holds {len(sets)} evidence sets, and a case takes one", str(self.evidence_file))
-            evidence |= {name: state for name, state, *_ in sets[0]}
+            evidence |= {str(observation.name): str(observation.state) for observation in sets[0]}
         if self.default_query and model.bayesian and not evidence:
             # The query of Dilkas and Belle's experiments.
             name, states = model.vocabulary.names[-1], model.vocabulary.states[-1]
@@ -101,9 +101,10 @@ def of_folder(folder: Path) -> list[Case]:
     cases = []
     for model in models:
         family = folder.name if model.parent == folder else str(model.parent.relative_to(folder))
-        for path in evidence_files.get(model) or [None]:
-            name = str(model.relative_to(folder)) + (f" --evidence {path.name}" if path else "")
-            cases.append(Case(folder.name, family, name, model, path, default_query=True))
+        choices: list[Path | None] = [*evidence_files[model]] or [None]
+        for evidence in choices:
+            name = str(model.relative_to(folder)) + (f" --evidence {evidence.name}" if evidence else "")
+            cases.append(Case(folder.name, family, name, model, evidence, default_query=True))
     return cases
 
 

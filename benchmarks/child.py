@@ -82,6 +82,8 @@ def _solve(solver: str, query: Query, budget: Budget, sender: Connection) -> Out
     except MemoryError:
         return Outcome("memory")
     except Exception as error:
+        if "bad_alloc" in str(error):  # pyAgrum passes the C++ exception on as text
+            return Outcome("memory")
         return Outcome("error", detail=" ".join(f"{type(error).__name__}: {error}".split())[:200])
     return Outcome("answered", answer, seconds) if seconds <= budget.seconds else Outcome("timeout")
 

@@ -39,10 +39,10 @@ class Row:
     def of(cls, case: Case, solver: str, budget: Budget, outcome: Outcome) -> "Row":
         names = (case.suite, case.family, case.name, solver)
         limits = (budget.seconds, budget.megabytes)
-        if answer := outcome.answer:
-            figures = (round(outcome.seconds, 6), answer.log10, answer.negative, answer.offset, answer.rounding)
-            return cls(*names, "unchecked", *figures, *limits, outcome.detail)
-        return cls(*names, outcome.status, None, None, False, None, 0.0, *limits, outcome.detail)
+        if not (answer := outcome.answer):
+            return cls(*names, outcome.status, None, None, False, None, 0.0, *limits, outcome.detail)
+        figures = (answer.log10, answer.negative, answer.offset, answer.rounding)
+        return cls(*names, "unchecked", round(outcome.seconds, 6), *figures, *limits, outcome.detail)
 
     @property
     def answer(self) -> Answer | None:

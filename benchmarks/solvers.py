@@ -60,14 +60,16 @@ def prepare(solver: str, query: Query, budget: Budget) -> Timed:
     peer = PEERS[solver]
     problem: Tables | Formula
     if isinstance(query.model, Network):
-        problem = tables.pruned(query.model, dict(query.evidence))
+        assert isinstance(query.evidence, dict)
+        problem = tables.pruned(query.model, query.evidence)
         if not problem.tables:
             constant = Answer(problem.offset)
             return lambda: (constant, 0.0)
         if peer.takes_cnf:
             problem = formulas.of_tables(problem)
     elif peer.takes_cnf:
-        problem = formulas.of_clausal(query.model, list(query.evidence))
+        assert isinstance(query.evidence, list)
+        problem = formulas.of_clausal(query.model, query.evidence)
     else:
         raise UnsupportedError("takes networks only")
     count = peer.prepare(problem, budget)
@@ -119,8 +121,8 @@ def _tididi(formula: Formula, _: Budget) -> Count:
     import tididi_cnf
 
     mode = ("" if formula.shown is None else "p") + ("wmc" if formula.weights else "mc")
-    options = {"mode": mode, "num_vars": formula.variables, "show": formula.shown, "weights": formula.weights or None}
-    return lambda: _answer(tididi_cnf.count(formula.clauses, **options).count)
+    options: dict[str, Any] = {"num_vars": formula.variables, "show": formula.shown, "weights": formula.weights or None}
+    return lambda: _answer(tididi_cnf.count(formula.clauses, mode=mode, **options).count)
 
 
 def _d4(formula: Formula, _: Budget) -> Count:
@@ -141,7 +143,7 @@ def _agrum(problem: Tables, _: Budget) -> Count:
 
     A table that is not conditional becomes an observed child of its scope, and a variable without one is uniform.
     """
-    import pyagrum
+    pyagrum = importlib.import_module("pyagrum")  # its classes carry no types
 
     network = pyagrum.BayesNet()
     nodes = {v: network.add(pyagrum.RangeVariable(f"v{v}", "", 0, size - 1)) for v, size in problem.sizes.items()}
@@ -166,6 +168,7 @@ def _agrum(problem: Tables, _: Budget) -> Count:
     def count() -> Answer:
         inference = pyagrum.LazyPropagation(network)
         inference.setNumberOfThreads(1)  # on two cores, faster than its default
+        inference.eraseAllTargets()  # or it would also compute every marginal
         inference.setEvidence(evidence)
         try:
             probability = inference.evidenceProbability()

@@ -30,7 +30,7 @@ BUDGET = solvers.Budget(10, 2000)
 
 def compare(*arguments):
     command = [sys.executable, "-m", "benchmarks.compare", *map(str, arguments)]
-    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
 
 
 def rows_in(folder):
@@ -60,8 +60,8 @@ def test_a_folder_is_run_resumed_and_redone(tmp_path):
 
     done = compare(*command, "--redo", "pbpkit:pysat")
     assert done.returncode == 0
-    assert done.stdout.count(" ok") == 3
-    assert len(rows_in(output)) == 4
+    assert done.stdout.count("  pbpkit") == 3
+    assert [row["verdict"] for row in rows_in(output)] == ["ok"] * 4
     assert rows_in(output)[0] == first[0]
     assert "| **all** | 2 of 2 | 2 of 2 |" in (output / "table.md").read_text()
     assert (output / "cactus.png").read_bytes().startswith(b"\x89PNG")

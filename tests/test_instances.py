@@ -27,7 +27,7 @@ def expectations(path):
 
 def count(*arguments):
     command = [Path(sysconfig.get_path("scripts"), "pbpkit"), "count", *arguments, "--json", "--no-cache"]
-    done = subprocess.run(command, cwd=FOLDER, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=FOLDER, capture_output=True, text=True, timeout=30)
     assert (done.returncode, done.stderr) == (0, "")
     return float(Fraction(json.loads(done.stdout)["value"]))
 
