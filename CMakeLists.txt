@@ -27,6 +27,6 @@ endfunction()
 kernel(encode _encode
   pbpkit/encode/binding.cpp pbpkit/encode/factors.cpp pbpkit/encode/prune.cpp pbpkit/encode/simplify.cpp)
 kernel(plan _plan
-  pbpkit/plan/binding.cpp pbpkit/plan/anneal.cpp pbpkit/plan/hypergraph.cpp pbpkit/plan/min_fill.cpp
-  pbpkit/plan/planner.cpp pbpkit/plan/sweep.cpp pbpkit/plan/tree.cpp)
+  pbpkit/plan/binding.cpp pbpkit/plan/anneal.cpp pbpkit/plan/depths.cpp pbpkit/plan/hypergraph.cpp
+  pbpkit/plan/min_fill.cpp pbpkit/plan/planner.cpp pbpkit/plan/sweep.cpp pbpkit/plan/tree.cpp)
 kernel(search _search search/binding.cpp search/components.cpp search/counter.cpp search/propagator.cpp)

@@ -12,6 +12,8 @@ from pbpkit.model import Model, Network
 from pbpkit.model.evidence import Evidence
 from pbpkit.result import Result
 
+__all__ = ["Result", "count", "count_within", "load"]
+
 
 def load(path: str | os.PathLike[str], *, format: str | None = None, normalize: bool = True) -> Model:
     """Read a model from a file, which may be compressed with gzip or xz, or from standard input for "-".

@@ -17,7 +17,9 @@ namespace pbpkit::search {
 struct Key {
   uint64_t low = 0, high = 0;
 
-  static Key of(uint64_t seed) { return {mix(2 * seed + 0x243f6a8885a308d3ULL), mix(mix(seed) + 0x13198a2e03707344ULL)}; }
+  static Key of(uint64_t seed) {
+    return {mix(2 * seed + 0x243f6a8885a308d3ULL), mix(mix(seed) + 0x13198a2e03707344ULL)};
+  }
   // A sum of sums would forget which literals belong together.
   Key sealed() const { return {mix(low + (high >> 17)), mix(high ^ (low * 0x9e3779b97f4a7c15ULL))}; }
   Key& operator+=(const Key& other) { return low += other.low, high += other.high, *this; }
@@ -73,7 +75,9 @@ class ComponentCache {
   };
 
   Entry& at(size_t index) { return blocks_[index / BLOCK][index % BLOCK]; }
-  static size_t footprint(const Entry& entry) { return sizeof(Entry) + 4 * sizeof(uint32_t) + entry.value.heap_bytes(); }
+  static size_t footprint(const Entry& entry) {
+    return sizeof(Entry) + 4 * sizeof(uint32_t) + entry.value.heap_bytes();
+  }
   void discard(Entry& entry) {
     bytes_ -= std::min(bytes_, footprint(entry));
     entry.value = Value();

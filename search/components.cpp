@@ -4,9 +4,9 @@
 
 namespace pbpkit::search {
 
-static double tune(const char* name, double otherwise) { return getenv(name) ? atof(getenv(name)) : otherwise; }
 // A variable whose priority is this far below the best is not looked at: its other scores could hardly make up for it.
-static const double REACH = tune("REACH", 100), ACTIVITY_SHARE = tune("ACT", 10);
+constexpr double REACH = 100;
+constexpr double ACTIVITY_SHARE = 10;
 
 Components::Components(const PBP& pbp, const Propagator& propagator, std::vector<double> priorities)
     : owners(size_t(pbp.variables) + 1, -1),
@@ -46,7 +46,8 @@ void Components::begin_split() {
 }
 
 inline int Components::find(int search) {
-  while (searches_[search].parent != search) search = searches_[search].parent = searches_[searches_[search].parent].parent;
+  while (searches_[search].parent != search)
+    search = searches_[search].parent = searches_[searches_[search].parent].parent;
   return search;
 }
 
@@ -225,7 +226,9 @@ inline int Components::occurrences(Literal literal) const {
 
 // The score of sharpSAT-TD (Korhonen and Järvisalo): place in the decomposition, open factors and recent conflicts.
 Literal Components::choose(Component& component) {
-  auto belongs = [&](int variable) { return owners[variable] == component.id && propagator_.is_open(positive(variable)); };
+  auto belongs = [&](int variable) {
+    return owners[variable] == component.id && propagator_.is_open(positive(variable));
+  };
   if (!component.sorted) {
     std::sort(lists_.begin() + component.first, lists_.begin() + component.end);
     component.sorted = true;
@@ -248,7 +251,8 @@ Literal Components::choose(Component& component) {
     const double score =
         priorities_[lists_[i]] + ACTIVITY_SHARE * (pro + contra) + occurrences(literal) + occurrences(negated(literal));
     if (score > best_score) best_score = score, best = literal ^ (contra > pro);
-    spent += 10 + Ticks(factors_of_[literal].size() + factors_of_[negated(literal)].size() + partners_[lists_[i]].size());
+    spent +=
+        10 + Ticks(factors_of_[literal].size() + factors_of_[negated(literal)].size() + partners_[lists_[i]].size());
   }
   return best;
 }

@@ -15,8 +15,7 @@ Ranked::Ranked(PBP source, Span<int32_t> depths, int width) : pbp(std::move(sour
 
   // A decomposition much narrower than the instance dictates the order; a wide one only breaks ties.
   const double variables = std::max(1, pbp.variables), deepest = std::max(1, depths[original.back()]);
-  const double TD = getenv("TD") ? atof(getenv("TD")) : 100;
-  const double share = std::min(1e7, TD * std::exp(std::min(50.0, variables / (width + 1))) / variables);
+  const double share = std::min(1e7, 100 * std::exp(std::min(50.0, variables / (width + 1))) / variables);
   for (int variable : original) priorities.push_back(share * (1 - depths[variable] / deepest));
 }
 

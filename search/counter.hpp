@@ -93,7 +93,8 @@ class Counter {
     literals_.resize(pbp.literal_slots());
     for (Literal literal = 2; literal < Literal(literals_.size()); ++literal) {
       algebra_.start(scratch_);
-      algebra_.multiply(scratch_, algebra_.literal(positive(ranked.original[variable_of(literal)]) + is_negative(literal)));
+      algebra_.multiply(scratch_,
+                        algebra_.literal(positive(ranked.original[variable_of(literal)]) + is_negative(literal)));
       for (int weight : weights[literal]) algebra_.multiply(scratch_, algebra_.weight(weight));
       literals_[literal] = algebra_.finish(scratch_);
     }
@@ -177,8 +178,9 @@ class Counter {
     }
     components_.spent += 40 * Ticks(parts.size() - frame.next);
     if (frame.end - frame.next > 1)
-      std::sort(parts.begin() + long(frame.next), parts.begin() + long(frame.end),
-                [](const Component& a, const Component& b) { return std::pair(a.size, a.id) < std::pair(b.size, b.id); });
+      std::sort(
+          parts.begin() + long(frame.next), parts.begin() + long(frame.end),
+          [](const Component& a, const Component& b) { return std::pair(a.size, a.id) < std::pair(b.size, b.id); });
   }
 
   Value count_alone(Literal literal) {

@@ -175,7 +175,8 @@ int Propagator::minimise() {
     return std::pair(levels_[variable_of(a)], a) > std::pair(levels_[variable_of(b)], b);
   });
   int glue = 1;
-  for (size_t i = 1; i < clause_.size(); ++i) glue += levels_[variable_of(clause_[i])] != levels_[variable_of(clause_[i - 1])];
+  for (size_t i = 1; i < clause_.size(); ++i)
+    glue += levels_[variable_of(clause_[i])] != levels_[variable_of(clause_[i - 1])];
   return glue;
 }
 
@@ -197,7 +198,9 @@ void Propagator::reduce() {
   std::vector<Reason> clauses;
   for (Reason clause = first_learned_; clause < Reason(arena_.size()); clause += LITERALS + arena_[clause + SIZE])
     clauses.push_back(clause);
-  auto rank = [&](Reason c) { return std::tuple(arena_[c + GLUE] > LASTING_GLUE && !arena_[c + USED], arena_[c + GLUE], -c); };
+  auto rank = [&](Reason c) {
+    return std::tuple(arena_[c + GLUE] > LASTING_GLUE && !arena_[c + USED], arena_[c + GLUE], -c);
+  };
   std::vector<Reason> ranked = clauses;
   std::sort(ranked.begin(), ranked.end(), [&](Reason a, Reason b) { return rank(a) < rank(b); });
   for (size_t i = ranked.size() / 2; i < ranked.size(); ++i) arena_[ranked[i] + USED] = DROPPED;
@@ -205,7 +208,8 @@ void Propagator::reduce() {
     if (const Reason reason = reasons_[variable_of(literal)]; reason >= first_learned_) arena_[reason + USED] = 0;
 
   for (auto& list : watches_)
-    list.erase(std::remove_if(list.begin(), list.end(), [&](Watch w) { return w.clause >= first_learned_; }), list.end());
+    list.erase(std::remove_if(list.begin(), list.end(), [&](Watch w) { return w.clause >= first_learned_; }),
+               list.end());
   Reason end = first_learned_;
   learned_ = 0;
   for (Reason clause : clauses) {

@@ -14,8 +14,6 @@ from pathlib import Path
 import pytest
 from pysat.solvers import Solver
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
 from benchmarks import cases, child, formulas, report, solvers, tables
 from benchmarks.answers import Answer
 from benchmarks.results import Results, Row, judge

@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from pbpkit.cli.parser import parser
 from pbpkit.cli.terminal import Progress, alarm, report
 from pbpkit.errors import Error, LimitError, Note
 from pbpkit.limits import Limits
@@ -16,6 +15,10 @@ BAD_INPUT, LIMIT_REACHED, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    # Nothing here uses BLAS, whose threads would spin on our cores for a while after NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from pbpkit.cli.parser import parser
+
     options = parser().parse_args(arguments)
     progress = Progress(shown=not options.quiet and sys.stderr.isatty())
     try:

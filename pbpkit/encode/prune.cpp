@@ -218,7 +218,8 @@ class Pruner {
       const size_t states = table.axes[axis].states.size(), inner = table.stride(axis);
       bool constant = states == 1 || table.axes[axis].variable != table.child;  // a child may yet become barren
       for (size_t position = 1; position < states && constant; ++position)
-        constant = table.throughout(axis, position, [&](size_t i) { return table.entries[i] == table.entries[i - inner]; });
+        constant =
+            table.throughout(axis, position, [&](size_t i) { return table.entries[i] == table.entries[i - inner]; });
       if (!constant) continue;
       if (states > 1) table.take(axis, {0});
       erase_axis(table, axis);

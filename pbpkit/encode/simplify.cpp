@@ -136,7 +136,8 @@ class Simplifier {
     const auto implied = Ragged<Literal>::gathered(pbp_.literal_slots(), [&](auto emit) {
       for (int factor = 0; factor < pbp_.factors(); ++factor) {
         const auto pair = pbp_.conjunctions[factor];
-        if (pair.size() == 2 && pbp_.is_clause(factor)) emit(pair[0], negated(pair[1])), emit(pair[1], negated(pair[0]));
+        if (pair.size() == 2 && pbp_.is_clause(factor))
+          emit(pair[0], negated(pair[1])), emit(pair[1], negated(pair[0]));
       }
     });
     grouped_.assign(images_.size(), false);
@@ -183,11 +184,13 @@ class Simplifier {
     std::sort(members.begin(), members.end());
     for (size_t i = 1; i < members.size(); ++i)
       if (members[i] == negated(members[i - 1])) return impossible_ = true;
-    const auto in_group = std::find_if(members.begin(), members.end(), [&](Literal l) { return grouped_[variable_of(l)]; });
+    const auto in_group =
+        std::find_if(members.begin(), members.end(), [&](Literal l) { return grouped_[variable_of(l)]; });
     const Literal kept = in_group == members.end() ? members[0] : *in_group;
     bool merged = false;
     for (Literal member : members)
-      if (member != kept && !grouped_[variable_of(member)]) images_[variable_of(member)] = kept ^ (member & 1), merged = true;
+      if (member != kept && !grouped_[variable_of(member)])
+        images_[variable_of(member)] = kept ^ (member & 1), merged = true;
     return merged;
   }
 

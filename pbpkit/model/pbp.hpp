@@ -18,7 +18,9 @@ inline bool is_negative(Literal literal) { return literal & 1; }
 inline Literal positive(int variable) { return 2 * variable; }
 inline Literal negated(Literal literal) { return literal ^ 1; }
 inline Literal from_dimacs(int32_t literal) { return positive(std::abs(literal)) + (literal < 0); }
-inline int32_t to_dimacs(Literal literal) { return is_negative(literal) ? -variable_of(literal) : variable_of(literal); }
+inline int32_t to_dimacs(Literal literal) {
+  return is_negative(literal) ? -variable_of(literal) : variable_of(literal);
+}
 
 struct PBP {
   int variables = 0;

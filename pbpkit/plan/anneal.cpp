@@ -15,6 +15,7 @@ namespace {
 
 constexpr int UNITS = 256;  // fixed-point steps in one bit of a table's size
 constexpr int STAGES = 32, THRESHOLDS = 128;
+constexpr double HOT = 2.5, COLD = 12;  // a move that costs r times more is taken with probability r^-beta
 
 class Annealer {
  public:
@@ -53,7 +54,6 @@ class Annealer {
           for (int node = leaves_; node < int(nodes_.size()); ++node) try_move(node, random.next());
         });
         const double now = work();
-        floor_ = FLOOR * std::min(now, best_work_) / leaves_;
         if (now < best_work_) best_work_ = now, best_ = nodes_;
         poller.tick(pass_cost);
       }
@@ -62,9 +62,6 @@ class Annealer {
   }
 
  private:
-  double HOT = getenv("HOT") ? atof(getenv("HOT")) : 3, COLD = getenv("COLD") ? atof(getenv("COLD")) : 20, FLOOR = getenv("FLOOR") ? atof(getenv("FLOOR")) : 0;
-  double floor_ = 0;
-
   struct Node {
     std::array<int, 2> children;
     double products, writes;
@@ -96,7 +93,8 @@ class Annealer {
   }
   double work() const {
     double sum = 0;
-    for (size_t node = size_t(leaves_); node < nodes_.size(); ++node) sum += nodes_[node].products + nodes_[node].writes;
+    for (size_t node = size_t(leaves_); node < nodes_.size(); ++node)
+      sum += nodes_[node].products + nodes_[node].writes;
     return sum;
   }
 
@@ -115,9 +113,10 @@ class Annealer {
       inner_entries += units(w, projected);
       outer_products += units(w, projected | b[w]);
     }
-    const double products = size(inner_products), writes = ENTRY_COST * size(inner_entries), above = size(outer_products);
-    const double before = inner.products + inner.writes + outer.products + floor_;
-    if (products + writes + above + floor_ > before * thresholds_[(dice >> 2) % THRESHOLDS]) return;
+    const double products = size(inner_products), writes = ENTRY_COST * size(inner_entries),
+                 above = size(outer_products);
+    const double before = inner.products + inner.writes + outer.products;
+    if (products + writes + above > before * thresholds_[(dice >> 2) % THRESHOLDS]) return;
     for (size_t w = 0; w < words_; ++w) scope(middle)[w] = (a[w] | c[w]) & (b[w] | result[w]);
     std::swap(inner.children[!kept], outer.children[!side]);
     inner.products = products, inner.writes = writes, outer.products = above;

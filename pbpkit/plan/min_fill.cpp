@@ -14,8 +14,11 @@ constexpr Ticks ALLOWANCE = 150'000'000, ALLOWANCE_PER_VERTEX = 5'000;
 
 class EdgeSet {
  public:
-  explicit EdgeSet(size_t vertices) : row_((vertices + 63) / 64), bits_(vertices <= MATRIX_LIMIT ? row_ * vertices : 0) {}
-  bool has(int a, int b) const { return bits_.empty() ? pairs_.count(key(a, b)) : bits_[a * row_ + b / 64] >> (b % 64) & 1; }
+  explicit EdgeSet(size_t vertices)
+      : row_((vertices + 63) / 64), bits_(vertices <= MATRIX_LIMIT ? row_ * vertices : 0) {}
+  bool has(int a, int b) const {
+    return bits_.empty() ? pairs_.count(key(a, b)) : bits_[a * row_ + b / 64] >> (b % 64) & 1;
+  }
   void add(int a, int b) {
     if (bits_.empty()) return void(pairs_.insert(key(a, b)));
     bits_[a * row_ + b / 64] |= uint64_t(1) << (b % 64);
@@ -62,7 +65,8 @@ class MinFill {
       }
       poller_.tick(100 + 40 * Ticks(touched_.size()));
       touched_.clear();
-      while (vertices_[heap_.top().second].gone || vertices_[heap_.top().second].score != heap_.top().first) heap_.pop();
+      while (vertices_[heap_.top().second].gone || vertices_[heap_.top().second].score != heap_.top().first)
+        heap_.pop();
       const int v = heap_.top().second;
       double entries = sizes_[v];
       for (int u : live_neighbours(v)) entries *= sizes_[u];

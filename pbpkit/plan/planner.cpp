@@ -70,9 +70,9 @@ Tree Planner::best_of_orders(const Core& core, Ticks effort, Random& random, Pol
   const std::vector<int>& sizes = core.hypergraph.sizes;
   const Ticks end = poller.spent() + effort;
   for (int trial = 0; trial == 0 || poller.spent() < end; ++trial) {
-    const auto order = trial % 3 != 2
-                           ? sweep_order(core.graph, sizes, random, poller)
-                           : min_fill_order(core.graph, sizes, 0.01 + 0.5 * random.uniform(), best.work, random, poller);
+    const auto order =
+        trial % 3 != 2 ? sweep_order(core.graph, sizes, random, poller)
+                       : min_fill_order(core.graph, sizes, 0.01 + 0.5 * random.uniform(), best.work, random, poller);
     if (order.empty()) continue;
     if (Tree tree = tree_of_order(core.hypergraph, order, poller); tree.work < best.work) best = std::move(tree);
   }
@@ -88,10 +88,9 @@ void Planner::improve(Ticks effort, int jobs, Poller& poller) {
     parallel_for(2, jobs, poller, [&](int64_t attempt, int, Poller& own) {
       Random random(attempts_ + uint64_t(attempt));
       // One attempt always starts afresh; the other builds on the best so far unless it meets a better order.
-      const double OS = getenv("OS") ? atof(getenv("OS")) : 0.25;
-      Tree start = best_of_orders(core, Ticks(share * OS), random, own);
+      Tree start = best_of_orders(core, share / 4, random, own);
       if (attempt == 0 && core.best.work < start.work) start = core.best;
-      found[attempt] = anneal(core.hypergraph, start, Ticks(share * (1 - OS)), random, own);
+      found[attempt] = anneal(core.hypergraph, start, share - share / 4, random, own);
     });
     attempts_ += 2;
     for (Tree& tree : found)
@@ -119,6 +118,6 @@ Tree Planner::tree() const {
   return whole;
 }
 
-std::vector<int> Planner::depths() const { return depths_from_centroid(hypergraph_, tree()); }
+std::vector<int> Planner::depths() const { return branching_depths(hypergraph_, tree()); }
 
 }  // namespace pbpkit::plan

@@ -32,7 +32,8 @@ void TreeBuilder::for_each_axis(int left, int right, Visit visit) const {
 
 double TreeBuilder::entries_after(int left, int right) const {
   double entries = 1;
-  for_each_axis(left, right, [&](int axis, int times) { entries *= uses_[axis] > times ? hypergraph_.sizes[axis] : 1; });
+  for_each_axis(left, right,
+                [&](int axis, int times) { entries *= uses_[axis] > times ? hypergraph_.sizes[axis] : 1; });
   return entries;
 }
 
@@ -113,40 +114,6 @@ void join_shrinking(const Hypergraph& hypergraph, TreeBuilder& builder, Poller& 
     const int joined = builder.join(node, partner);
     for (int axis : builder.scope(joined)) nodes_on[axis].push_back(joined);
   }
-}
-
-std::vector<int> depths_from_centroid(const Hypergraph& hypergraph, const Tree& tree) {
-  TreeBuilder builder(hypergraph);
-  for (const Join& join : tree.joins) builder.join(join.left, join.right);
-  const int leaves = int(hypergraph.scopes.size()), nodes = builder.nodes();
-  std::vector<int> parent(nodes, NO_NODE), below(nodes, 0);
-  for (int node : builder.projected_at) ++below[node];
-  for (int node = leaves; node < nodes; ++node)
-    for (int child : {tree.joins[node - leaves].left, tree.joins[node - leaves].right})
-      if (child != NO_NODE) parent[child] = node, below[node] += below[child];
-
-  // The spine runs from the root down to the centroid. Rooting at the centroid reverses it and nothing else.
-  std::vector<int> total(nodes), foot(nodes), spine_child(nodes, NO_NODE);  // foot: where a node's path meets the spine
-  for (int node = nodes; node-- > 0;) {
-    const int above = parent[node];
-    total[node] = above == NO_NODE ? below[node] : total[above];
-    const bool on_spine = above == NO_NODE || 2 * below[node] > total[node];
-    foot[node] = on_spine ? node : foot[above];
-    if (on_spine && above != NO_NODE) spine_child[above] = node;
-  }
-  std::vector<int> first = builder.projected_at;
-  for (int leaf = 0; leaf < leaves; ++leaf)
-    for (int axis : hypergraph.scopes[leaf])
-      if (foot[first[axis]] == first[axis]) first[axis] = std::min(first[axis], foot[leaf]);
-
-  std::vector<int> depth(nodes, 0);  // only joins that bring a new axis count
-  for (int node : first) depth[node] = 1;
-  for (int node = 0; node < nodes; ++node)
-    if (spine_child[node] != NO_NODE) depth[node] += depth[spine_child[node]];
-  for (int node = nodes; node-- > 0;)
-    if (foot[node] != node) depth[node] += depth[parent[node]];
-  for (int& node : first) node = depth[node];
-  return first;
 }
 
 }  // namespace pbpkit::plan

@@ -70,7 +70,7 @@ void join_shrinking(const Hypergraph& hypergraph, TreeBuilder& builder, Poller& 
 // Improves a tree over a connected hypergraph by simulated annealing, for about `effort`.
 Tree anneal(const Hypergraph& hypergraph, const Tree& start, Ticks effort, Random& random, Poller& poller);
 
-// For each axis, the depth of the first join that has it, counted from the centroid of its tree.
-std::vector<int> depths_from_centroid(const Hypergraph& hypergraph, const Tree& tree);
+// For each axis, how late a search should branch on it.
+std::vector<int> branching_depths(const Hypergraph& hypergraph, const Tree& tree);
 
 }  // namespace pbpkit::plan

@@ -1,0 +1,85 @@
+"""The search kernel on instances large enough to learn clauses, split and evict, against the plain Python search."""
+
+import math
+import random
+from fractions import Fraction
+
+import pytest
+
+from pbpkit.encode.simplify import simplify
+from pbpkit.limits import Limits
+from pbpkit.model import PBP
+from pbpkit.plan import Plan
+from pbpkit.search import counter, dpll
+from pbpkit.search._search import ExactSearch
+
+pytestmark = pytest.mark.kernel
+
+
+def literals(rng, variables, size):
+    return [rng.choice((v, -v)) for v in rng.sample(variables, size)]
+
+
+def hard_blocks(rng):
+    """Blocks near the threshold of satisfiability that meet only in a few hubs, so siblings are often unsatisfiable."""
+    hubs, size, factors = [1, 2, 3, 4], 12, []
+    for block in range(3):
+        own = list(range(5 + block * size, 5 + (block + 1) * size))
+        factors += [(literals(rng, own, 3), 0, 1) for _ in range(30)]
+        factors += [(literals(rng, own, 3) + literals(rng, hubs, 1), 0, 1) for _ in range(36)]
+        for _ in range(8):
+            p, q = (Fraction(rng.choice([-3, 1, 2, 5, 7]), rng.choice([1, 3, 10])) for _ in range(2))
+            factors.append((literals(rng, own + hubs[:1], rng.randint(1, 3)), p, q))
+    return PBP.of(4 + 3 * size, factors)
+
+
+def run(pbp, memory, effort=10**12):
+    pbp = simplify(pbp, Limits())
+    plan = Plan(pbp, Limits())
+    search = ExactSearch(pbp, plan.depths(), plan.width, memory)
+    while (count := search.run(effort, Limits())) is None:
+        pass
+    return count, search
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_learning_and_eviction_keep_the_count(seed):
+    rng = random.Random(seed)
+    conflicts = evictions = nonzero = 0
+    for _ in range(15):
+        pbp = hard_blocks(rng)
+        expected = dpll.count(pbp, Limits(), True)
+        assert run(pbp, 1 << 30, effort=2000)[0] == expected
+        count, search = run(pbp, 1500)
+        assert count == expected
+        conflicts, evictions, nonzero = (
+            conflicts + search.conflicts,
+            evictions + search.evictions,
+            nonzero + bool(count),
+        )
+    assert min(conflicts, evictions, nonzero) > 0
+
+
+def test_learned_clauses_are_reduced():
+    """Eight pigeons have 8! ways into eight holes, and nine have none; the proof takes many conflicts."""
+    for pigeons, expected in ((8, math.factorial(8)), (9, 0)):
+        place = [[8 * pigeon + hole + 1 for hole in range(8)] for pigeon in range(pigeons)]
+        shared = [([a[hole], b[hole]], 0, 1) for hole in range(8) for i, a in enumerate(place) for b in place[:i]]
+        somewhere = [([-x for x in holes], 0, 1) for holes in place]
+        count, search = run(PBP.of(8 * pigeons, shared + somewhere), 1 << 30)
+        assert count == expected
+    assert search.conflicts > 4000
+
+
+def test_restarts_with_the_backbone_keep_the_count(monkeypatch):
+    monkeypatch.setattr(counter, "FIRST_EFFORT", 1000)
+    monkeypatch.setattr(counter, "BACKBONE_SHARE", 10_000)
+    rng = random.Random(7)
+    for _ in range(15):
+        pbp = hard_blocks(rng)
+        assert counter.count(pbp, Limits(), True) == dpll.count(pbp, Limits(), True)
+
+
+@pytest.mark.parametrize("count", [counter.count, dpll.count])
+def test_a_deep_instance_needs_no_recursion(count):
+    assert count(PBP.of(3000, [([v, -v - 1], 0, 1) for v in range(1, 3000)]), Limits(), True) == 3001
