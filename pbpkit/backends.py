@@ -7,15 +7,12 @@ from collections.abc import Callable
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
-from pbpkit.model.wide import Number, Wide
+from pbpkit.model.wide import RELATIVE_ERROR, ROUNDING, Number, Wide
 
 Counter = Callable[[PBP, Limits, bool], Number]  # the last argument asks for an exact count
 
 COUNTERS = {"search": "pbpkit.search.counter", "pysat": "pbpkit.search.dpll"}  # modules with a function `count`
 DEFAULT = "search"
-
-RELATIVE_ERROR = 1e-9
-ROUNDING = 2.0**-53
 
 
 def counter(backend: str) -> Counter:

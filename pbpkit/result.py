@@ -2,7 +2,6 @@
 
 import decimal
 import functools
-import math
 import sys
 from fractions import Fraction
 
@@ -41,10 +40,9 @@ class Result:
         return self._wide.log10()
 
     def __float__(self) -> float:
-        mantissa, exponent = self._wide.mantissa, self._wide.exponent
-        if not sys.float_info.min_exp <= exponent <= sys.float_info.max_exp:
+        if not sys.float_info.min_exp <= self._wide.exponent <= sys.float_info.max_exp:
             note(f"a count of {_decimal(self._wide):.6e} does not fit a float; use its value or log10")
-        return math.ldexp(mantissa, exponent) if exponent <= sys.float_info.max_exp else mantissa * math.inf
+        return float(self._wide)
 
     def __str__(self) -> str:
         return written(self._number)
@@ -66,7 +64,7 @@ def written(number: Number) -> str:
 def _decimal(number: Wide) -> decimal.Decimal:
     context = decimal.Context(prec=2 * DIGITS, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
     if sys.float_info.min_exp <= number.exponent <= sys.float_info.max_exp:
-        return context.normalize(decimal.Decimal(repr(math.ldexp(number.mantissa, number.exponent))))
+        return context.normalize(decimal.Decimal(repr(float(number))))
     value = context.multiply(decimal.Decimal.from_float(number.mantissa), context.power(2, number.exponent))
     context.prec = DIGITS
     return context.normalize(value)

@@ -21,6 +21,12 @@ NB_MODULE(_encode, module) {
     PBP pbp = released(limits, [&](Poller& poller) { return encode::encode_pruned(network, states, poller); });
     return to_python(std::move(pbp), source.attr("weights"));
   });
+  module.def("encode_whole", [](nb::handle source, nb::handle limits) {
+    const encode::Network network = read_network(source);
+    Ragged<Literal> literals;
+    PBP pbp = released(limits, [&](Poller& poller) { return encode::encode_whole(network, literals, poller); });
+    return nb::make_tuple(to_python(std::move(pbp), source.attr("weights")), to_numpy(std::move(literals.items)));
+  });
   module.def("simplify", [](nb::handle source, nb::handle limits) {
     PBP pbp = read_pbp(source);
     auto result = released(limits, [&](Poller& poller) { return encode::simplify(std::move(pbp), poller); });

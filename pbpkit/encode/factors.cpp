@@ -82,4 +82,16 @@ void FactorWriter::grow(const std::vector<Span<Literal>>& axes, Span<int32_t> en
   std::reverse(conjunction_.begin(), conjunction_.end());
 }
 
+PBP encode_whole(const Network& network, Ragged<Literal>& literals, Poller& poller) {
+  FactorWriter writer(poller);
+  for (int states : network.sizes) literals.append(writer.add_variable(states));
+  std::vector<Span<Literal>> axes;
+  for (int t = 0; t < network.tables(); ++t) {
+    axes.clear();
+    for (int variable : network.scope(t)) axes.push_back(literals[variable]);
+    writer.add_table(axes, network.table(t));
+  }
+  return std::move(writer.pbp);
+}
+
 }  // namespace pbpkit::encode

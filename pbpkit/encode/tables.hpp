@@ -43,6 +43,9 @@ class FactorWriter {
   int64_t allowance_ = 0;
 };
 
+// Every table as it is. Fills in `literals`, for each variable the literals of its states.
+PBP encode_whole(const Network& network, Ragged<Literal>& literals, Poller& poller);
+
 // The instance whose count is the network's under the evidence (a state for each variable, or -1).
 PBP encode_pruned(const Network& network, Span<int32_t> evidence, Poller& poller);
 

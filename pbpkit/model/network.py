@@ -89,7 +89,7 @@ class Network:
         if self.weights.rationals is not None:
             return self
         numbers = [Fraction(decimal) for decimal in self.decimals]
-        row_offsets, row_tables = _rows(self.vocabulary.sizes, self.scope_offsets, self.scopes, self.table_offsets)
+        row_offsets, row_tables = self.rows()
         written = self.written.tolist()
         values: list[Fraction] = []
         known: dict[tuple[int, ...], tuple[range, bool]] = {}  # large tables repeat a few rows many times
@@ -109,6 +109,10 @@ class Network:
         weights, indices = Weights.of_rationals(values)
         return dataclasses.replace(self, entries=indices[ints(positions)], weights=weights, sums_to_one=sums_to_one)
 
+    def rows(self) -> tuple[Longs, Longs]:
+        """Where each row starts among the entries, and the table that it is in."""
+        return _rows(self.vocabulary.sizes, self.scope_offsets, self.scopes, self.table_offsets)
+
     @property
     def tables(self) -> int:
         return len(self.table_offsets) - 1
@@ -119,7 +123,6 @@ class Network:
 
 
 def _rows(sizes: Ints, scope_offsets: Longs, scopes: Ints, table_offsets: Longs) -> tuple[Longs, Longs]:
-    """Where each row starts among the entries, and the table that it is in."""
     lengths = np.ones(len(table_offsets) - 1, dtype=np.int64)
     has_scope = np.diff(scope_offsets) > 0
     lengths[has_scope] = sizes[scopes[scope_offsets[1:][has_scope] - 1]]

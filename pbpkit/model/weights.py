@@ -72,5 +72,9 @@ class Weights:
             powers = [(f"{base:x}", times) for base, times in ((2, twos), (5, fives), (rest, int(rest > 1))) if times]
             yield value < 0, f"{abs(value.numerator):x}", powers
 
+    def taken(self, indices: Longs) -> "Weights":
+        rationals = self.rationals and tuple(map(self.rationals.__getitem__, indices.tolist()))
+        return Weights(self.mantissas[indices], self.exponents[indices], rationals)
+
     def magnitudes(self) -> "Weights":
         return Weights(np.abs(self.mantissas), self.exponents)

@@ -1,7 +1,11 @@
 """Numbers with a double's precision and an unbounded exponent."""
 
 import math
+import sys
 from fractions import Fraction
+
+RELATIVE_ERROR = 1e-9  # the most that a count may have
+ROUNDING = 2.0**-53  # the most that one operation adds
 
 
 class Wide:
@@ -38,6 +42,11 @@ class Wide:
             return self or other
         large, small = (self, other) if self.exponent >= other.exponent else (other, self)
         return Wide(large.mantissa + math.ldexp(small.mantissa, small.exponent - large.exponent), large.exponent)
+
+    def __float__(self) -> float:
+        """Zero or infinite beyond a double's range."""
+        fits = self.exponent <= sys.float_info.max_exp
+        return math.ldexp(self.mantissa, self.exponent) if fits else self.mantissa * math.inf
 
     def __bool__(self) -> bool:
         return self.mantissa != 0

@@ -3,12 +3,25 @@ from pbpkit.model import PBP
 from pbpkit.model.arrays import Ints
 
 class Plan:
+    """A project-join tree for an instance; tree.hpp says how its nodes are numbered. Arrays by variable skip 0."""
+
     def __init__(self, pbp: PBP, limits: Limits, /) -> None: ...
-    def improve(self, effort: int, limits: Limits, /) -> None: ...
+    def improve(self, effort: int, limits: Limits, /) -> None:
+        """Spend about `effort` ticks, on each of two cores, looking for a tree with less work."""
     @property
     def work(self) -> float: ...
     @property
-    def largest(self) -> float: ...
+    def largest(self) -> float:
+        """The entries of the largest table."""
     @property
     def width(self) -> int: ...
-    def depths(self) -> Ints: ...
+    @property
+    def leaves(self) -> int: ...
+    def joins(self) -> Ints:
+        """The two children of each join; the second is -1 where it has one."""
+    def leaf_of_factors(self) -> Ints:
+        """-1 for an empty conjunction. A factor over more than 64 axes has a leaf that does not hold its scope."""
+    def projections(self) -> Ints:
+        """By variable, the node that projects it out."""
+    def depths(self) -> Ints:
+        """By variable, how late a search should branch on it."""

@@ -7,9 +7,15 @@ using namespace pbpkit;
 namespace {
 
 struct Plan {
-  std::vector<int> axis_of;
+  std::vector<int> axis_of, table_of;
   bool tabular;
   plan::Planner planner;
+
+  nb::object by_variable(const std::vector<int>& by_axis) const {
+    std::vector<int32_t> values(axis_of.size());
+    for (size_t variable = 1; variable < values.size(); ++variable) values[variable] = by_axis[axis_of[variable]];
+    return to_numpy(std::move(values));
+  }
 };
 
 }  // namespace
@@ -22,7 +28,7 @@ NB_MODULE(_plan, module) {
              released(limits, [&](Poller& poller) {
                plan::Layout layout(pbp);
                const bool tabular = !plan::break_long_scopes(layout);
-               new (self) Plan{layout.axis_of, tabular, plan::Planner(std::move(layout), poller)};
+               new (self) Plan{layout.axis_of, layout.table_of, tabular, plan::Planner(std::move(layout), poller)};
              });
            })
       .def("improve",
@@ -33,11 +39,14 @@ NB_MODULE(_plan, module) {
       .def_prop_ro("work", [](const Plan& self) { return self.planner.costs().work; })
       .def_prop_ro("largest", [](const Plan& self) { return self.planner.costs().largest; })
       .def_prop_ro("width", [](const Plan& self) { return self.planner.costs().width; })
-      .def("depths", [](const Plan& self) {
-        const std::vector<int> by_axis = self.planner.depths();
-        std::vector<int32_t> by_variable(self.axis_of.size());
-        for (size_t variable = 1; variable < by_variable.size(); ++variable)
-          by_variable[variable] = by_axis[self.axis_of[variable]];
-        return to_numpy(std::move(by_variable));
-      });
+      .def("joins",
+           [](const Plan& self) {
+             std::vector<int32_t> children;
+             for (const plan::Join& join : self.planner.tree().joins) children.insert(children.end(), {join.left, join.right});
+             return to_numpy(std::move(children)).attr("reshape")(-1, 2);
+           })
+      .def_prop_ro("leaves", [](const Plan& self) { return self.planner.leaves(); })
+      .def("leaf_of_factors", [](const Plan& self) { return to_numpy(self.table_of); })
+      .def("projections", [](const Plan& self) { return self.by_variable(self.planner.projections()); })
+      .def("depths", [](const Plan& self) { return self.by_variable(self.planner.depths()); });
 }

@@ -118,6 +118,12 @@ Tree Planner::tree() const {
   return whole;
 }
 
+std::vector<int> Planner::projections() const {
+  TreeBuilder builder(hypergraph_);
+  for (const Join& join : tree().joins) builder.join(join.left, join.right);
+  return builder.projected_at;
+}
+
 std::vector<int> Planner::depths() const { return branching_depths(hypergraph_, tree()); }
 
 }  // namespace pbpkit::plan

@@ -15,6 +15,8 @@ class Planner {
 
   Tree tree() const;
   Tree costs() const;  // the same without the joins
+  int leaves() const { return int(hypergraph_.scopes.size()); }
+  std::vector<int> projections() const;  // by axis, the node that projects it out
   std::vector<int> depths() const;
 
  private:

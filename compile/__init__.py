@@ -1,0 +1,1 @@
+"""Circuits, and the compilers that make them."""

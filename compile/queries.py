@@ -1,0 +1,141 @@
+"""Queries on a compiled model, whichever kind of body it has."""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from pbpkit.compile._queries import Program
+from pbpkit.errors import InputError
+from pbpkit.limits import Limits
+from pbpkit.model.arrays import Floats, Ints, Longs, offsets_of
+from pbpkit.model.circuit import UNOBSERVED, Compiled
+from pbpkit.model.rows import Rows
+from pbpkit.model.weights import Weights
+from pbpkit.model.wide import RELATIVE_ERROR, ROUNDING, Number, Wide
+
+EXACT_BITS = 53  # a double holds every whole number of this many bits
+
+
+@dataclass
+class Evaluation:
+    """Row i counts `mantissas[i] * 2**exponents[i]`, or `exact[i]` where that is there.
+
+    `marginals` has a column for each state of each variable, and NaN in an impossible row. `mpe` has the index of a
+    state for each variable, and UNOBSERVED in an impossible row. With `whole`, the other counts are exact integers.
+    """
+
+    mantissas: Floats
+    exponents: Longs
+    marginals: Floats | None = None
+    mpe: Ints | None = None
+    exact: dict[int, Fraction] = field(default_factory=dict)
+    whole: bool = False
+
+    @functools.cached_property
+    def log10(self) -> Floats:
+        near = np.clip(self.exponents, -1000, 1000)  # within a double's range, the logarithm of the double itself
+        with np.errstate(divide="ignore"):
+            logarithms: Floats = np.log10(np.ldexp(np.abs(self.mantissas), near.astype(np.int32)))
+        return logarithms + (self.exponents - near) * math.log10(2)
+
+    def count(self, row: int) -> Number:
+        if row in self.exact:
+            return self.exact[row]
+        number = Wide(float(self.mantissas[row]), int(self.exponents[row]))
+        return number.rational() if self.whole else number
+
+
+class Queries:
+    """Prepares the kernel once. It holds no state between calls, so threads may share it."""
+
+    def __init__(self, compiled: Compiled, limits: Limits) -> None:
+        self.compiled = compiled
+        self._program = self._prepared(compiled.weights, limits)
+        self._signed = bool((compiled.weights.mantissas < 0).any())
+        self._magnitudes = self._prepared(compiled.weights.magnitudes(), limits) if self._signed else None
+
+    def evaluate(self, rows: Rows, limits: Limits, *, marginals: bool = False, mpe: bool = False) -> Evaluation:
+        self._check(rows)
+        mantissas, exponents, flat = self._program.evaluate(rows, marginals, limits)
+        columns = len(self.compiled.state_literals)
+        evaluation = Evaluation(mantissas, exponents, flat.reshape(len(rows), columns) if marginals else None)
+        evaluation.whole = not self.compiled.weighted and rows.likelihoods is None
+        if evaluation.whole:
+            large = np.flatnonzero(exponents > EXACT_BITS)
+            evaluation.exact = dict(zip(large.tolist(), self._exactly(rows.taken(large), False, limits)[0], strict=True))
+        elif self._magnitudes is not None:
+            bound = Evaluation(*self._magnitudes.evaluate(rows, False, limits)[:2])
+            error = bound.log10 + math.log10(self._program.roundings * ROUNDING / RELATIVE_ERROR)
+            evaluation = self._recounted(evaluation, rows, np.flatnonzero(error > evaluation.log10), limits)
+        if mpe:
+            self._require_probabilities("a most probable explanation")
+            evaluation.mpe = self._program.explain(rows, limits).reshape(rows.states.shape)
+        return evaluation
+
+    def count_exactly(self, rows: Rows, limits: Limits) -> list[Fraction]:
+        self._check(rows)
+        if self.compiled.weighted and self.compiled.weights.rationals is None:
+            raise InputError("this circuit holds its weights as floats; for an exact count, count its model")
+        return self._exactly(rows, False, limits)[0]
+
+    def sample(self, rows: Rows, samples: int, seed: int, limits: Limits, first: int = 0) -> Ints:
+        """States, of shape (rows, samples, variables), with UNOBSERVED for an impossible row.
+
+        The draws are numbered through the rows from `first`, and each depends only on its number, its row and the seed.
+        So a long run can be cut into calls.
+        """
+        self._check(rows)
+        self._require_probabilities("sampling")
+        states = self._program.sample(rows, samples, seed % 2**64, first, limits)
+        return states.reshape(len(rows), samples, rows.states.shape[1])
+
+    def gradient(self, rows: Rows, multiplicities: Floats, limits: Limits) -> tuple[Evaluation, Floats]:
+        """The counts, and by weight the derivative of the sum of multiplicity × ln |count| over the possible rows."""
+        self._check(rows)
+        mantissas, exponents, gradient = self._program.differentiate(rows, multiplicities, limits)
+        return Evaluation(mantissas, exponents), gradient
+
+    def _prepared(self, weights: Weights, limits: Limits) -> Program:
+        compiled = self.compiled
+        return Program(compiled.body, weights, offsets_of(compiled.vocabulary.sizes), compiled.state_literals, limits)
+
+    def _exactly(self, rows: Rows, marginals: bool, limits: Limits) -> tuple[list[Fraction], list[Fraction]]:
+        """The counts and, if asked, the count of each state, row after row."""
+        if not len(rows):
+            return [], []
+        weights = self.compiled.weights
+        soft = () if rows.likelihoods is None else map(Fraction, rows.likelihoods.ravel().tolist())
+        pool = Weights.listing([*weights.exact(), *soft]) if rows.likelihoods is not None else weights
+        return self._program.evaluate_exactly(rows, pool, marginals, limits)
+
+    def _recounted(self, evaluation: Evaluation, rows: Rows, cancelled: Longs, limits: Limits) -> Evaluation:
+        """Floating point has lost these rows to cancellation."""
+        marginals = evaluation.marginals
+        counts, shares = self._exactly(rows.taken(cancelled), marginals is not None, limits)
+        exact = dict(zip(cancelled.tolist(), counts, strict=True))
+        for index, (row, count) in enumerate(exact.items()):
+            nearest = Wide.nearest(count)
+            evaluation.mantissas[row], evaluation.exponents[row] = nearest.mantissa, nearest.exponent
+            if marginals is not None:
+                own = shares[index * marginals.shape[1] : (index + 1) * marginals.shape[1]]
+                marginals[row] = [float(Wide.nearest(share / count)) for share in own] if count else np.nan
+        return Evaluation(evaluation.mantissas, evaluation.exponents, marginals, exact=exact)
+
+    def _check(self, rows: Rows) -> None:
+        vocabulary, built_in = self.compiled.vocabulary, self.compiled.built_in
+        fixed = np.flatnonzero(built_in != UNOBSERVED)
+        given = rows.states[:, fixed]
+        for row, index in np.argwhere((given != built_in[fixed]) & (given != UNOBSERVED))[:1].tolist():
+            name, states = vocabulary.names[fixed[index]], vocabulary.states[fixed[index]]
+            raise rows.error(
+                row,
+                f"{name}={states[given[row, index]]} contradicts {name}={states[built_in[fixed[index]]]}, "
+                "which was built into the circuit when it was compiled",
+            )
+
+    def _require_probabilities(self, what: str) -> None:
+        if self._signed:
+            raise InputError(f"{what} needs weights that are not negative")

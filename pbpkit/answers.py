@@ -1,0 +1,75 @@
+"""The answers to many evidence sets."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pbpkit.compile.queries import Evaluation
+from pbpkit.errors import InputError
+from pbpkit.model.arrays import Floats, offsets_of
+from pbpkit.model.vocabulary import Vocabulary
+from pbpkit.model.wide import Number
+from pbpkit.result import Result
+
+
+class Answers:
+    """What `Circuit.query` found for each row. `answers[row]` is that row's count, as a `Result`."""
+
+    def __init__(self, vocabulary: Vocabulary, evaluation: Evaluation, result: Callable[[Number], Result]) -> None:
+        self._vocabulary, self._evaluation, self._result = vocabulary, evaluation, result
+
+    @property
+    def log10(self) -> Floats:
+        """The logarithm of the magnitude of each count; minus infinity for an impossible row."""
+        return self._evaluation.log10
+
+    @property
+    def marginals(self) -> Mapping[str, Floats]:
+        """For each variable, an array of shape (rows, states). An impossible row holds NaN."""
+        flat, offsets = self._evaluation.marginals, offsets_of(self._vocabulary.sizes)
+        if flat is None:
+            raise InputError("the query was made without marginals=True")
+        return _ByName(self._vocabulary, lambda variable: flat[:, offsets[variable] : offsets[variable + 1]])
+
+    @property
+    def mpe(self) -> Mapping[str, NDArray[np.int32]]:
+        """For each variable, the index of its state in each row's most probable explanation; -1 if there is none."""
+        states = self._evaluation.mpe
+        if states is None:
+            raise InputError("the query was made without mpe=True")
+        return _ByName(self._vocabulary, lambda variable: states[:, variable])
+
+    def __len__(self) -> int:
+        return len(self._evaluation.mantissas)
+
+    def __getitem__(self, row: int) -> Result:
+        return self._result(self._evaluation.count(range(len(self))[row]))
+
+    def __repr__(self) -> str:
+        return f"<Answers: {len(self)} rows>"
+
+
+class _ByName(Mapping[str, Any]):
+    def __init__(self, vocabulary: Vocabulary, column: Callable[[int], Any]) -> None:
+        self._vocabulary, self._column = vocabulary, column
+
+    def __getitem__(self, name: str) -> Any:
+        try:
+            return self._column(self._vocabulary.variable(name))
+        except InputError as error:
+            raise _UnknownName(error.cause) from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._vocabulary.names)
+
+    def __len__(self) -> int:
+        return len(self._vocabulary.names)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+class _UnknownName(InputError, KeyError):
+    """`in` and `get` rely on a KeyError."""

@@ -1,0 +1,89 @@
+"""The encoding for compilation, in which every variable stays queryable and every weight replaceable."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbpkit.encode import _encode
+from pbpkit.encode.cnf import encode_cnf
+from pbpkit.limits import Limits
+from pbpkit.model import CNF, PBP, Model, Network
+from pbpkit.model.arrays import Flags, Ints, ints, offsets_of, owners, unflatten
+from pbpkit.model.circuit import FALSE, TRUE, UNOBSERVED, Parameters, boolean_vocabulary
+from pbpkit.model.evidence import Evidence, observed_literals, observed_states
+from pbpkit.model.vocabulary import Vocabulary
+from pbpkit.model.weights import ONE, ZERO, Weights
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """An instance, and what `Compiled` needs beside the circuit that is made of it."""
+
+    kind: str
+    pbp: PBP
+    vocabulary: Vocabulary
+    state_literals: Ints
+    built_in: Ints
+    parameters: Parameters
+
+
+def encode_whole(model: Model, evidence: Evidence, limits: Limits) -> Encoded:
+    """Nothing is pruned or eliminated, and a formula's variables keep their numbers. Evidence becomes unit clauses."""
+    if isinstance(model, Network):
+        kind, vocabulary = "network", model.vocabulary
+        observed = list(observed_states(vocabulary, evidence).items())
+        weights, entries = _untied(model.weights, model.entries, _structural(model))
+        pbp, state_literals = _encode.encode_whole(dataclasses.replace(model, entries=entries, weights=weights), limits)
+        parameters = _tables(model, entries)
+    else:
+        observed = [(abs(unit) - 1, int(unit > 0)) for unit in observed_literals(model.variables, evidence)]
+        vocabulary, state_literals = boolean_vocabulary(model.variables)
+        kind, (pbp, parameters) = ("cnf", _cnf(model)) if isinstance(model, CNF) else ("pbp", _pbp(model))
+    built_in = np.full(len(vocabulary.names), UNOBSERVED, np.int32)
+    first_state, units = offsets_of(vocabulary.sizes), []
+    for variable, state in observed:
+        built_in[variable] = state
+        literal = int(state_literals[first_state[variable] + state])
+        if literal not in (TRUE, FALSE):
+            units.append([-(literal // 2) if literal % 2 else literal // 2])
+    return Encoded(kind, pbp.with_clauses(units), vocabulary, state_literals, built_in, parameters)
+
+
+def _untied(weights: Weights, entries: Ints, structural: Flags) -> tuple[Weights, Ints]:
+    """A pool in which each entry that is not structural has an index of its own."""
+    own = ints(np.where(structural, entries, np.cumsum(~structural) + ONE))
+    return weights.taken(np.concatenate([[ZERO, ONE], entries[~structural]])), own
+
+
+def _structural(network: Network) -> Flags:
+    """Zeros, and the ones in rows that hold only zeros and ones: without them a circuit gains nothing from logic."""
+    row_of = owners(network.rows()[0])
+    mixed = np.bincount(row_of[network.entries > ONE], minlength=len(row_of)) > 0
+    structural: Flags = (network.entries == ZERO) | ~mixed[row_of]
+    return structural
+
+
+def _tables(network: Network, entries: Ints) -> Parameters:
+    scopes, sizes = unflatten(network.scope_offsets, network.scopes), network.vocabulary.sizes.tolist()
+    names = [network.vocabulary.names[scope[-1]] if network.bayesian else str(t) for t, scope in enumerate(scopes)]
+    return Parameters(tuple(names), tuple(tuple(sizes[v] for v in scope) for scope in scopes), entries)
+
+
+def _cnf(cnf: CNF) -> tuple[PBP, Parameters]:
+    entries = np.concatenate([np.column_stack([cnf.negative, cnf.positive])[1:].ravel(), cnf.scale])
+    weights, own = _untied(cnf.weights, entries, np.zeros(len(entries), np.bool_))
+    negative, positive = (ints([ONE, *own[side : 2 * cnf.variables : 2]]) for side in (0, 1))
+    untied = dataclasses.replace(cnf, positive=positive, negative=negative, weights=weights, scale=own[2 * cnf.variables :])
+    return encode_cnf(untied, eliminate=False), Parameters.of_literals(cnf.variables)
+
+
+def _pbp(pbp: PBP) -> tuple[PBP, Parameters]:
+    """A factor's parameters are named by its position among the factors, from 0."""
+    entries = np.concatenate([np.column_stack([pbp.q, pbp.p]).ravel(), pbp.scale])
+    weights, own = _untied(pbp.weights, entries, entries <= ONE)
+    pairs = own[: 2 * pbp.factors]
+    untied = dataclasses.replace(pbp, q=ints(pairs[::2]), p=ints(pairs[1::2]), weights=weights, scale=own[len(pairs) :])
+    weighted = np.flatnonzero(np.maximum(pbp.p, pbp.q) > ONE)
+    names = tuple(map(str, weighted.tolist()))
+    return untied, Parameters(names, ((2,),) * len(names), pairs.reshape(-1, 2)[weighted].ravel())
