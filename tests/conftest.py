@@ -1,8 +1,28 @@
+import itertools
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache_folders(tmp_path_factory):
+    """Names for cache folders. Fixtures wider than a test use the first, so nothing touches the user's cache."""
+    root = tmp_path_factory.mktemp("caches")
+    folders = (root / str(number) for number in itertools.count())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PBPKIT_CACHE_DIR", str(next(folders)))
+        patch.delenv("PBPKIT_CACHE_MB", raising=False)
+        yield folders
+
+
+@pytest.fixture(autouse=True)
+def cache_dir(cache_folders, monkeypatch):
+    """Each test starts with no cache."""
+    folder = next(cache_folders)
+    monkeypatch.setenv("PBPKIT_CACHE_DIR", str(folder))
+    return folder
 
 
 @pytest.fixture
