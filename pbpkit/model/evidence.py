@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbpkit.errors import InputError
-from pbpkit.model.vocabulary import Vocabulary
+from pbpkit.model.vocabulary import Vocabulary, is_absent
 
 Evidence = Mapping[Any, Any] | Iterable[Any] | None  # {name: state}, literals, or Observations
 
-_TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 
 
 class Observation(NamedTuple):
@@ -59,7 +59,7 @@ def _items(evidence: Evidence) -> Iterable[object]:
     if evidence is None:
         return ()
     if hasattr(evidence, "items"):  # a pandas Series too
-        return [Observation(name, state) for name, state in evidence.items()]
+        return [Observation(name, state) for name, state in evidence.items() if not is_absent(state)]
     if isinstance(evidence, str | bytes) or not isinstance(evidence, Iterable):
         raise InputError(f"evidence is a dict of states by name, or a list of literals, not {evidence!r}")
     return evidence
@@ -67,7 +67,7 @@ def _items(evidence: Evidence) -> Iterable[object]:
 
 def _literal(item: object) -> int | None:
     if isinstance(item, Observation):
-        name, truth = str(item.name), _TRUTH.get(str(item.state).strip().lower())
+        name, truth = str(item.name), TRUTH.get(str(item.state).strip().lower())
         if truth is None or not (name.isdecimal() and len(name) < 20):
             return None
         return int(name) if truth else -int(name)

@@ -1,10 +1,22 @@
 """Evidence sets for a circuit, a row each."""
 
-from collections.abc import Sequence
+import contextlib
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from pbpkit.errors import InputError
+import numpy as np
+
+from pbpkit.errors import InputError, note
 from pbpkit.model.arrays import Floats, Ints, Longs
+from pbpkit.model.circuit import UNOBSERVED
+from pbpkit.model.evidence import TRUTH, Evidence, observed_literals, observed_states
+from pbpkit.model.vocabulary import Vocabulary, is_absent, shown
+
+MISSING = frozenset(("", "?", "*", "na", "n/a", "#n/a", "nan", "null"))  # in lower case; a state of that name wins
+_MISSING_TO_PANDAS = frozenset(("None", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +42,212 @@ class Rows:
         if self.lines is not None:
             return InputError(cause, self.source, self.lines[row])
         return InputError(f"row {row}: {cause}" if len(self) > 1 else cause, self.source)
+
+
+def rows_of(
+    vocabulary: Vocabulary, rows: Any, formula: bool, source: str | None = None, lines: Sequence[int] | None = None
+) -> Rows:
+    """From evidence sets, a pandas DataFrame of states by name, or an array of the indices of states."""
+    if isinstance(rows, np.ndarray) and not (rows.dtype == object and rows.ndim == 1):
+        return _from_array(vocabulary, rows, formula)
+    if hasattr(rows, "iloc") and hasattr(rows, "columns"):
+        return _from_frame(vocabulary, rows, formula)
+    if isinstance(rows, Mapping | str | bytes) or not isinstance(rows, Iterable):
+        raise InputError(f"rows are a list of dicts, a DataFrame or an array, not a {type(rows).__name__}")
+    sets = list(rows)
+    builder = _Builder(vocabulary, formula, len(sets), source, lines)
+    if not builder.add_as_spelt(sets):
+        for row, evidence in enumerate(sets):
+            builder.add(row, evidence)
+    return builder.finish()
+
+
+def row_of(vocabulary: Vocabulary, evidence: Evidence, formula: bool) -> Rows:
+    """One evidence set."""
+    builder = _Builder(vocabulary, formula, 1)
+    builder.add(0, evidence)
+    return builder.finish()
+
+
+def joined(vocabulary: Vocabulary, rows: Rows, common: Rows, formula: bool) -> Rows:
+    """Each of `rows` together with the one row of `common`."""
+    builder = _Builder(vocabulary, formula, len(rows), rows.source, rows.lines)
+    builder.states[:] = rows.states
+    for factors in (rows.likelihoods, common.likelihoods):
+        if factors is not None:
+            builder.weigh(slice(None), slice(None), factors)
+    for variable in np.flatnonzero(common.states[0] != UNOBSERVED).tolist():
+        builder.observe_column(variable, np.broadcast_to(common.states[0, variable], len(rows)))
+    return builder.finish()
+
+
+def state_of(vocabulary: Vocabulary, variable: int, cell: object, formula: bool) -> int:
+    """The index of the state in a table's cell, or UNOBSERVED."""
+    if is_absent(cell):
+        return UNOBSERVED
+    text = str(cell).strip().casefold()
+    if formula and text in TRUTH:
+        return int(TRUTH[text])
+    states = vocabulary.states[variable]
+    if text in MISSING and not any(state.strip().casefold() == text for state in states):
+        return UNOBSERVED
+    return vocabulary.state(variable, cell)
+
+
+class _Builder:
+    """Collects observations. Two that clash are an error in a network, and count zero in a formula."""
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        formula: bool,
+        rows: int,
+        source: str | None = None,
+        lines: Sequence[int] | None = None,
+    ) -> None:
+        self._vocabulary, self._formula = vocabulary, formula
+        self.states = np.full((rows, len(vocabulary.names)), UNOBSERVED, np.int32)
+        self.rows = Rows(self.states, None, source, lines)
+        self._likelihoods: Floats | None = None
+        self._known: dict[tuple[int, type, object], int] = {}  # by type too, since True == 1
+
+    def finish(self) -> Rows:
+        return Rows(self.states, self._likelihoods, self.rows.source, self.rows.lines)
+
+    def add_as_spelt(self, sets: list[Any]) -> bool:
+        """All at once, if all are dicts that spell names and states as the model does."""
+        if set(map(type, sets)) != {dict}:
+            return False
+        codes, variables, states = self._vocabulary.codes
+        try:
+            listed = [codes[name][state] for evidence in sets for name, state in evidence.items()]
+        except (KeyError, TypeError):
+            return False
+        found = np.fromiter(listed, np.intp, len(listed))
+        rows = np.repeat(np.arange(len(sets)), np.fromiter(map(len, sets), np.intp, len(sets)))
+        self.states[rows, variables[found]] = states[found]
+        return True
+
+    def add(self, row: int, evidence: Any) -> None:
+        vocabulary = self._vocabulary
+        try:
+            if hasattr(evidence, "items"):
+                for name, cell in evidence.items():
+                    self._add_cell(row, vocabulary.variable(name), cell)
+            elif self._formula:
+                for literal in observed_literals(len(vocabulary.names), evidence):
+                    self._observe(row, abs(literal) - 1, int(literal > 0))
+            else:
+                for variable, state in observed_states(vocabulary, evidence).items():
+                    self._observe(row, variable, state)
+        except InputError as error:
+            raise error if error.source else self.rows.error(row, error.cause) from None
+
+    def _add_cell(self, row: int, variable: int, cell: object) -> None:
+        if isinstance(cell, str | int | float) or is_absent(cell):
+            state = self._known.get(key := (variable, type(cell), cell))
+            if state is None:
+                state = self._known[key] = state_of(self._vocabulary, variable, cell, self._formula)
+        elif hasattr(cell, "items") or isinstance(cell, list | tuple) or getattr(cell, "ndim", 0):
+            self.weigh(row, self._span(variable), self._likelihoods_in(variable, cell))
+            return
+        else:
+            state = state_of(self._vocabulary, variable, cell, self._formula)
+        if state != UNOBSERVED:
+            self._observe(row, variable, state)
+
+    def observe_column(self, variable: int, states: Ints) -> None:
+        column = self.states[:, variable]
+        np.copyto(column, states, where=column == UNOBSERVED)
+        for row in np.flatnonzero((column != states) & (states != UNOBSERVED)).tolist():
+            try:
+                self._observe(row, variable, int(states[row]))
+            except InputError as error:
+                raise self.rows.error(row, error.cause) from None
+
+    def weigh(self, rows: int | slice, states: slice, factors: Floats | Sequence[float]) -> None:
+        if self._likelihoods is None:
+            self._likelihoods = np.ones((len(self.states), self._vocabulary.offsets[-1]))
+        try:
+            with np.errstate(over="raise", under="raise"):
+                self._likelihoods[rows, states] *= factors
+        except FloatingPointError:
+            raise InputError("the product of two likelihoods of one state does not fit a float") from None
+
+    def _observe(self, row: int, variable: int, state: int) -> None:
+        first = self.states[row, variable]
+        if first == UNOBSERVED:
+            self.states[row, variable] = state
+        elif first != state and self._formula:
+            self.weigh(row, self._span(variable), (0.0, 0.0))
+        elif first != state:
+            name, states = self._vocabulary.names[variable], self._vocabulary.states[variable]
+            raise InputError(f"variable {name!r} is observed both as {states[first]!r} and as {states[state]!r}")
+
+    def _span(self, variable: int) -> slice:
+        return slice(*self._vocabulary.offsets[variable : variable + 2])
+
+    def _likelihoods_in(self, variable: int, cell: Any) -> list[float]:
+        vocabulary = self._vocabulary
+        if hasattr(cell, "items"):
+            given = [(state_of(vocabulary, variable, state, self._formula), value) for state, value in cell.items()]
+        else:
+            given = list(enumerate(cell))
+        given.sort(key=lambda pair: pair[0])
+        if [state for state, _ in given] != list(range(vocabulary.sizes[variable])):
+            raise vocabulary.error(variable, f"needs one likelihood for each state, not {shown(cell)}")
+        for _, value in given:
+            if not _is_likelihood(value):
+                raise vocabulary.error(
+                    variable, f"needs likelihoods that are finite and at least 0, not {shown(value)}"
+                )
+        return [float(value) for _, value in given]
+
+
+def _is_likelihood(value: Any) -> bool:
+    with contextlib.suppress(OverflowError):
+        return isinstance(value, numbers.Real | np.bool_) and (value == 0 or 0 < float(value) < math.inf)
+    return False
+
+
+def _from_array(vocabulary: Vocabulary, array: Any, formula: bool) -> Rows:
+    variables = len(vocabulary.names)
+    if array.dtype.kind not in ("iub" if formula else "iu"):
+        raise InputError(f"an array of rows holds the indices of states, as integers, not {array.dtype}")
+    if array.ndim != 2 or array.shape[1] != variables:
+        raise InputError(f"an array of rows needs the shape (rows, {variables}), not {array.shape}")
+    masked = getattr(array, "mask", False)
+    array = np.asarray(array)
+    rows = Rows(np.array(array, np.int32, order="C"))
+    np.copyto(rows.states, UNOBSERVED, where=masked)
+    wrong = ((array < UNOBSERVED) | (array >= vocabulary.sizes)) & np.logical_not(masked)
+    if wrong.any():
+        row, variable = divmod(int(wrong.argmax()), variables)
+        raise rows.error(row, vocabulary.error(variable, f"has no state of index {array[row, variable]}").cause)
+    return rows
+
+
+def _from_frame(vocabulary: Vocabulary, frame: Any, formula: bool) -> Rows:
+    builder = _Builder(vocabulary, formula, len(frame))
+    for name, column in frame.items():
+        variable = vocabulary.variable(name)
+        try:
+            codes, cells = column.factorize()
+            distinct = not any(isinstance(cell, tuple) for cell in cells)
+        except TypeError:
+            distinct = False
+        if not distinct:  # there are likelihoods among the cells
+            for row, cell in enumerate(column):
+                builder.add(row, {name: cell})
+            continue
+        states = np.full(len(cells) + 1, UNOBSERVED, np.int32)  # the code of a missing cell is -1
+        for code, cell in enumerate(cells):
+            try:
+                states[code] = state_of(vocabulary, variable, cell, formula)
+            except InputError as error:
+                raise builder.rows.error(int((codes == code).argmax()), error.cause) from None
+        builder.observe_column(variable, states[codes])
+        for index, state in enumerate(vocabulary.states[variable]):
+            if state in _MISSING_TO_PANDAS and index not in states and (codes < 0).any():
+                note(f"column {name!r} has missing cells and no {state!r}; pandas may have read that state as missing")
+    return builder.finish()
