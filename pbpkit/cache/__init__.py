@@ -1,0 +1,186 @@
+"""The disk cache of counts, encoded instances and circuits. Whatever goes wrong with it is a miss, with one note."""
+
+import hashlib
+import math
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from pbpkit.cache import entries
+from pbpkit.cache.keys import VERSION, key_of
+from pbpkit.errors import Error, InputError, note
+from pbpkit.limits import MEGABYTE
+from pbpkit.model import PBP
+from pbpkit.model.wide import Number
+
+if TYPE_CHECKING:
+    from pbpkit.cache.database import Database
+    from pbpkit.model.circuit import Compiled
+
+__all__ = ["Cache", "Info"]
+
+DEFAULT_MEGABYTES = 2048
+KINDS = ("count", "instance", "circuit")
+CHECKSUM_BYTES = 32
+
+T = TypeVar("T")
+
+
+class Info(NamedTuple):
+    """`size` and `limit` are in bytes. `entries` counts each kind, and is None where the cache cannot be read."""
+
+    directory: str
+    entries: dict[str, int] | None
+    size: int
+    limit: int
+
+
+class Cache:
+    """A view of a cache folder, which touches no file until it is used.
+
+    It gives one note at most and leaves the disk alone once that has failed, so make one for each call or command.
+    """
+
+    key = staticmethod(key_of)
+
+    def __init__(self, directory: str | os.PathLike[str] | None = None) -> None:
+        if not isinstance(directory, str | os.PathLike | None):
+            raise InputError(f"expected the path of a cache folder, not {type(directory).__name__}")
+        self.directory = Path(os.path.expanduser(directory or os.environ.get("PBPKIT_CACHE_DIR") or _user_folder()))
+        self.limit = _limit()
+        # The folder that the user names may hold other things, and be open to other people.
+        self.path = self.directory / f"pbpkit-v{VERSION}" / "cache.db"
+        self._noted = self._failed = False
+
+    def load_count(self, key: str) -> tuple[Number, str] | None:
+        """The count, and the backend that found it."""
+        return self._load(f"count:{key}", entries.read_count)
+
+    def store_count(self, key: str, number: Number, backend: str) -> None:
+        self._store(f"count:{key}", lambda: entries.write_count(number, backend))
+
+    def load_instance(self, key: str) -> PBP | None:
+        return self._load(f"instance:{key}", entries.read_instance)
+
+    def store_instance(self, key: str, pbp: PBP) -> None:
+        self._store(f"instance:{key}", lambda: entries.write_instance(pbp))
+
+    def load_circuit(self, key: str) -> "Compiled | None":
+        return self._load(f"circuit:{key}", entries.read_circuit)
+
+    def store_circuit(self, key: str, compiled: "Compiled") -> None:
+        self._store(f"circuit:{key}", lambda: entries.write_circuit(compiled))
+
+    def info(self) -> Info:
+        try:
+            size = self.path.stat().st_size
+        except OSError:
+            return Info(str(self.directory), dict.fromkeys(KINDS, 0), 0, self.limit)
+        counts = self._attempt(lambda database: {kind: database.entries(f"{kind}:") for kind in KINDS})
+        return Info(str(self.directory), counts, size, self.limit)
+
+    def clear(self) -> int:
+        """Delete the database, which mends a corrupt one too, and return the bytes freed."""
+        freed = 0
+        for suffix in ("", "-journal", "-wal", "-shm"):
+            path = Path(f"{self.path}{suffix}")
+            try:
+                size = path.lstat().st_size
+                path.unlink()
+                freed += size
+            except FileNotFoundError:
+                pass
+            except OSError as error:
+                raise InputError(f"cannot clear the cache: {error.strerror}", str(path)) from None
+        self._noted = self._failed = False
+        return freed
+
+    def _load(self, name: str, read: Callable[[bytes], T]) -> T | None:
+        sealed = self._attempt(lambda database: database.get(name)) if os.path.exists(self.path) else None
+        if sealed is None:
+            return None
+        checksum, data = sealed[:CHECKSUM_BYTES], sealed[CHECKSUM_BYTES:]
+        del sealed  # a circuit may be large
+        try:
+            if checksum == _checksum(name, data):
+                return read(data)
+        except InputError:
+            pass
+        self._attempt(lambda database: database.delete(name))
+        self._note("had a corrupt entry, which is dropped")
+        return None
+
+    def _store(self, name: str, write: Callable[[], bytes]) -> None:
+        if self._failed:
+            return
+        data = write()
+        data = _checksum(name, data) + data
+        if self._attempt(lambda database: database.put(name, data, self.limit)) is False:
+            size, limit = len(data) / MEGABYTE, self.limit / MEGABYTE
+            self._note(f"has no room for an entry of {size:.3g} MB; PBPKIT_CACHE_MB is {limit:g}")
+
+    def _attempt(self, operation: "Callable[[Database], T]") -> T | None:
+        if self._failed:
+            return None
+        try:
+            self._make_folder()
+            from pbpkit.cache.database import opened
+
+            with opened(self.path) as database:
+                return operation(database)
+        except Error:  # the time limit's alarm
+            raise
+        except Exception as error:  # a damaged database can make SQLite or diskcache raise nearly anything
+            cause = _cause(error)
+        self._failed = True
+        self._note(f"is not used: {cause}")
+        return None
+
+    def _make_folder(self) -> None:
+        if str(self.directory).startswith("~"):
+            raise OSError("there is no home folder")
+        for folder in (self.directory, self.path.parent):
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+        if self.path.parent.stat().st_uid != os.geteuid():  # whoever can write there can plant answers
+            raise OSError("it belongs to another user")
+
+    def _note(self, message: str) -> None:
+        if not self._noted:
+            self._noted = True
+            note(f"the cache in {self.directory} {message}")
+
+
+def _checksum(name: str, data: bytes) -> bytes:
+    """It covers the key, so a damaged index cannot serve one entry for another."""
+    digest = hashlib.sha256(f"{name}\0".encode())
+    digest.update(data)
+    return digest.digest()
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError):
+        return error.strerror or str(error)
+    code = getattr(error, "sqlite_errorname", "")
+    if code.startswith(tuple(f"SQLITE_{name}" for name in ("BUSY", "FULL", "READONLY", "CANTOPEN", "IOERR", "PERM"))):
+        return str(error)
+    return f"{str(error) or type(error).__name__}; `pbpkit cache clear` repairs it"
+
+
+def _user_folder() -> str:
+    base = os.environ.get("XDG_CACHE_HOME", "")
+    if not os.path.isabs(base):
+        base = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    return os.path.join(base, "pbpkit")
+
+
+def _limit() -> int:
+    text = os.environ.get("PBPKIT_CACHE_MB")
+    try:
+        megabytes = float(text or DEFAULT_MEGABYTES)
+    except ValueError:
+        megabytes = math.nan
+    if not megabytes > 0:
+        raise InputError(f"PBPKIT_CACHE_MB must be a positive number, not {text!r}")
+    return int(min(megabytes * MEGABYTE, 2**60))
