@@ -32,7 +32,6 @@ class Builder {
   // Reorders `factors`. The weights among them are multiplied first, so that no query has to do that again.
   Operand product(std::vector<Operand>& factors);
   Operand sum(Span<Term> terms);
-  size_t terms() const { return nodes_.sums.items.size(); }
 
   // Only what `root` needs, with each node that has one use merged into its parent where the form allows.
   Nodes finish(Operand root, Poller& poller) &&;

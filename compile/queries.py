@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from pbpkit.compile._queries import Program
+from pbpkit.compile._program import Program
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
-from pbpkit.model.arrays import Floats, Ints, Longs, offsets_of
-from pbpkit.model.circuit import UNOBSERVED, Compiled
+from pbpkit.model.arrays import Floats, Ints, Longs, ints, offsets_of
+from pbpkit.model.circuit import UNOBSERVED, Compiled, Nodes
 from pbpkit.model.rows import Rows
 from pbpkit.model.weights import Weights
 from pbpkit.model.wide import RELATIVE_ERROR, ROUNDING, Number, Wide
@@ -65,7 +65,9 @@ class Queries:
         evaluation.whole = not self.compiled.weighted and rows.likelihoods is None
         if evaluation.whole:
             large = np.flatnonzero(exponents > EXACT_BITS)
-            evaluation.exact = dict(zip(large.tolist(), self._exactly(rows.taken(large), False, limits)[0], strict=True))
+            evaluation.exact = dict(
+                zip(large.tolist(), self._exactly(rows.taken(large), False, limits)[0], strict=True)
+            )
         elif self._magnitudes is not None:
             bound = Evaluation(*self._magnitudes.evaluate(rows, False, limits)[:2])
             error = bound.log10 + math.log10(self._program.roundings * ROUNDING / RELATIVE_ERROR)
@@ -139,3 +141,12 @@ class Queries:
     def _require_probabilities(self, what: str) -> None:
         if self._signed:
             raise InputError(f"{what} needs weights that are not negative")
+
+
+def count_nodes(nodes: Nodes, weights: Weights, limits: Limits, exact: bool) -> Number:
+    """The count of a body alone."""
+    program = Program(nodes, weights, offsets_of([]), ints(), limits)
+    nothing = Rows(np.zeros((1, 0), np.int32))
+    if exact:
+        return program.evaluate_exactly(nothing, weights, False, limits)[0][0]
+    return Evaluation(*program.evaluate(nothing, False, limits)[:2]).count(0)

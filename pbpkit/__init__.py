@@ -5,16 +5,31 @@ from typing import TYPE_CHECKING
 
 from pbpkit.errors import Error, InputError, LimitError, Note
 
-__all__ = ["Error", "InputError", "LimitError", "Note", "Result", "count", "load"]
+__all__ = [
+    "Answers",
+    "Circuit",
+    "Error",
+    "InputError",
+    "LimitError",
+    "Note",
+    "Result",
+    "compile_circuit",
+    "count",
+    "load",
+]
 
 if TYPE_CHECKING:
-    from pbpkit.api import Result, count, load
+    from pbpkit.answers import Answers
+    from pbpkit.api import compile_circuit, count, load
+    from pbpkit.circuit import Circuit
+    from pbpkit.result import Result
 else:
     # The rest loads on first use, so that the command can configure NumPy before importing it.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module("pbpkit.api"), name)
+        home = name.lower() if name[0].isupper() else "api"  # a class lives in the module of its name
+        return getattr(importlib.import_module(f"pbpkit.{home}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

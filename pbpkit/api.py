@@ -2,21 +2,28 @@
 
 import os
 import time
+from typing import TYPE_CHECKING, Any
 
 from pbpkit import backends
-from pbpkit.encode import encode
+from pbpkit.cache import Cache
+from pbpkit.encode import encode, resolved
 from pbpkit.errors import InputError
 from pbpkit.formats import read_model
 from pbpkit.limits import Limits
-from pbpkit.model import Model, Network
+from pbpkit.model import PBP, Model, Network
 from pbpkit.model.evidence import Evidence
 from pbpkit.result import Result
 
-__all__ = ["Result", "count", "count_within", "load"]
+if TYPE_CHECKING:  # counting needs nothing of circuits, and starts faster without them
+    from pbpkit.circuit import Circuit
+
+Path = str | os.PathLike[str]
+
+WORTH_CACHING = 0.1  # seconds; an instance that is encoded faster is not read back faster
 
 
-def load(path: str | os.PathLike[str], *, format: str | None = None, normalize: bool = True) -> Model:
-    """Read a model from a file, which may be compressed with gzip or xz, or from standard input for "-".
+def load(path: Path, *, format: str | None = None, normalize: bool = True) -> "Model | Circuit":
+    """Read a model or a circuit from a file, which may be compressed with gzip or xz, or from standard input for "-".
 
     Args:
         format: The file's format, where it should not be found from the content.
@@ -24,11 +31,20 @@ def load(path: str | os.PathLike[str], *, format: str | None = None, normalize: 
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
-    return read_model(path, format, normalize)
+    loaded = read_model(path, format, normalize)
+    if isinstance(loaded, Model):
+        return loaded
+    from pbpkit.circuit import Circuit
+    from pbpkit.compile.foreign import compiled_from
+    from pbpkit.model.circuit import Compiled
+
+    limits = Limits()
+    with limits.enforced():
+        return Circuit(loaded if isinstance(loaded, Compiled) else compiled_from(loaded, limits))
 
 
 def count(
-    model: Model,
+    model: "Model | Circuit",
     evidence: Evidence = None,
     *,
     backend: str = backends.DEFAULT,
@@ -37,6 +53,7 @@ def count(
     memory: float | None = None,
     jobs: int | None = None,
     cache: bool = True,
+    cache_dir: Path | None = None,
 ) -> Result:
     """The weighted model count of a formula, or the probability of the evidence in a network.
 
@@ -48,16 +65,89 @@ def count(
         memory: Megabytes for the backend's working data; by default half of the machine's.
         jobs: How many cores to use; by default all that are available.
         cache: Whether to use the disk cache.
+        cache_dir: Its folder; by default the user's cache folder.
     """
-    return count_within(model, evidence, backend, exact, Limits(timeout, memory, jobs))
+    limits = Limits(timeout, memory, jobs)
+    return count_within(model, evidence, backend, exact, limits, Cache(cache_dir) if cache else None)
 
 
-def count_within(model: Model, evidence: Evidence, backend: str, exact: bool, limits: Limits) -> Result:
+def compile_circuit(
+    model: "Model | Circuit",
+    evidence: Evidence = None,
+    *,
+    backend: str = backends.DEFAULT,
+    timeout: float | None = None,
+    memory: float | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    cache_dir: Path | None = None,
+) -> "Circuit":
+    """Compile a model once, for many queries. The keywords are those of `count`.
+
+    Args:
+        evidence: Evidence to build in. That can make the circuit far smaller; every query then includes it.
+    """
+    return compile_within(model, evidence, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None)
+
+
+def count_within(
+    model: "Model | Circuit", evidence: Evidence, backend: str, exact: bool, limits: Limits, cache: Cache | None = None
+) -> Result:
     if not isinstance(model, Model):
-        raise InputError(f"expected a model, such as pbpkit.load returns, not {type(model).__name__}")
+        return _circuit(model, backend)._count(evidence, exact, limits)
     counter = backends.counter(backend)
     start = time.perf_counter()
+    observed = resolved(model, evidence)
+    exact = exact or not (isinstance(model, Network) or model.weighted)
+    key = cache.key(model, "count", observed, backend, exact) if cache else ""
+    if cache and (known := cache.load_count(key)):
+        return Result(*known, True, time.perf_counter() - start)
     with limits.enforced():
-        exact = exact or not (isinstance(model, Network) or model.weighted)
-        number = backends.count_accurately(counter, encode(model, evidence, limits, exact), limits, exact)
+        pbp = _encoded(model, observed, exact, limits, cache)
+        number = backends.count_accurately(counter, pbp, limits, exact)
+    if cache:
+        cache.store_count(key, number, backend)
     return Result(number, backend, False, time.perf_counter() - start)
+
+
+def compile_within(
+    model: "Model | Circuit", evidence: Evidence, backend: str, limits: Limits, cache: Cache | None = None
+) -> "Circuit":
+    from pbpkit.circuit import Circuit
+    from pbpkit.encode.whole import encode_whole
+
+    if not isinstance(model, Model):
+        if evidence:
+            raise InputError("this is a circuit already; evidence can be built in only when its model is compiled")
+        return _circuit(model, backend)
+    compiler = backends.compiler(backend)
+    observed = resolved(model, evidence)
+    key = cache.key(model, "circuit", observed, backend) if cache else ""
+    if cache and (compiled := cache.load_circuit(key)):
+        return Circuit(compiled, cached=True)
+    with limits.enforced():
+        compiled = compiler(encode_whole(model, observed, limits), limits)
+    if cache:
+        cache.store_circuit(key, compiled)
+    return Circuit(compiled)
+
+
+def _encoded(model: Model, observed: list[tuple[int, int]], exact: bool, limits: Limits, cache: Cache | None) -> PBP:
+    key = cache.key(model, "instance", observed, exact) if cache else ""
+    if cache and (pbp := cache.load_instance(key)):
+        return pbp
+    start = time.perf_counter()
+    pbp = encode(model, observed, limits, exact)
+    if cache and time.perf_counter() - start > WORTH_CACHING:
+        cache.store_instance(key, pbp)
+    return pbp
+
+
+def _circuit(model: Any, backend: str) -> "Circuit":
+    from pbpkit.circuit import Circuit
+
+    if not isinstance(model, Circuit):
+        raise InputError(f"expected a model, such as pbpkit.load returns, not {type(model).__name__}")
+    if backend not in (backends.DEFAULT, model.backend):
+        raise InputError(f"this is a circuit already, made by {model.backend}, so the backend {backend} has no part")
+    return model

@@ -3,23 +3,43 @@
 import dataclasses
 import importlib
 from collections.abc import Callable
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.wide import RELATIVE_ERROR, ROUNDING, Number, Wide
 
-Counter = Callable[[PBP, Limits, bool], Number]  # the last argument asks for an exact count
+if TYPE_CHECKING:
+    from pbpkit.encode.whole import Encoded
+    from pbpkit.model.circuit import Compiled
 
-COUNTERS = {"search": "pbpkit.search.counter", "pysat": "pbpkit.search.dpll"}  # modules with a function `count`
+Counter = Callable[[PBP, Limits, bool], Number]  # the last argument asks for an exact count
+Compiler = Callable[["Encoded", Limits], "Compiled"]
+
+# The modules that have a function `count`, and those that have `compile_encoded`.
+COUNTERS = {"search": "pbpkit.search.counter", "pysat": "pbpkit.search.dpll", "sdd": "pbpkit.compile.sdd"}
+COMPILERS = {"search": "pbpkit.compile.trace", "sdd": "pbpkit.compile.sdd.circuit"}
 DEFAULT = "search"
 
 
 def counter(backend: str) -> Counter:
-    if backend not in COUNTERS:
-        raise InputError(f"unknown backend {backend!r}; the backends are {', '.join(COUNTERS)}")
-    function: Counter = importlib.import_module(COUNTERS[backend]).count
+    function: Counter = _module(backend, COUNTERS, "count").count
     return function
+
+
+def compiler(backend: str) -> Compiler:
+    function: Compiler = _module(backend, COMPILERS, "compile").compile_encoded
+    return function
+
+
+def _module(backend: str, modules: dict[str, str], job: str) -> ModuleType:
+    if not isinstance(backend, str) or backend not in modules:
+        known = isinstance(backend, str) and backend in COUNTERS
+        cause = f"the backend {backend} does not {job}" if known else f"unknown backend {backend!r}"
+        raise InputError(f"{cause}; those that {job} are {', '.join(modules)}")
+    return importlib.import_module(modules[backend])
 
 
 def count_accurately(count: Counter, pbp: PBP, limits: Limits, exact: bool) -> Number:

@@ -1,11 +1,17 @@
+from typing import Generic, TypeVar, type_check_only
+
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.arrays import Ints
 from pbpkit.model.wide import Number
 
-class WideSearch:
+_T = TypeVar("_T")
+
+@type_check_only
+class Search(Generic[_T]):
     def __init__(self, pbp: PBP, depths: Ints, width: int, memory: int, /) -> None: ...
-    def run(self, effort: int, limits: Limits, /) -> Number | None: ...
+    def run(self, effort: int, limits: Limits, /) -> _T | None:
+        """Go on for about `effort` ticks; None if that does not finish."""
     @property
     def progress(self) -> float: ...
     @property
@@ -15,4 +21,5 @@ class WideSearch:
     @property
     def evictions(self) -> int: ...
 
-class ExactSearch(WideSearch): ...
+class WideSearch(Search[Number]): ...
+class ExactSearch(Search[Number]): ...

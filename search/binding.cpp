@@ -1,6 +1,4 @@
-#include "pbpkit/model/binding.hpp"
-
-#include "search/counter.hpp"
+#include "search/binding.hpp"
 
 using namespace pbpkit;
 
@@ -23,20 +21,9 @@ struct Search {
   }
 };
 
-template <class Kernel>
-void bind(nb::module_& module, const char* name) {
-  nb::class_<Kernel>(module, name)
-      .def(nb::init<nb::handle, nb::handle, int, size_t>())
-      .def("run", &Kernel::run)
-      .def_prop_ro("progress", [](const Kernel& self) { return self.counter.progress(); })
-      .def_prop_ro("decisions", [](const Kernel& self) { return self.counter.decisions(); })
-      .def_prop_ro("conflicts", [](const Kernel& self) { return self.counter.conflicts(); })
-      .def_prop_ro("evictions", [](const Kernel& self) { return self.counter.evictions(); });
-}
-
 }  // namespace
 
 NB_MODULE(_search, module) {
-  bind<Search<Wide>>(module, "WideSearch");
-  bind<Search<Rational>>(module, "ExactSearch");
+  bind_search<Search<Wide>>(module, "WideSearch");
+  bind_search<Search<Rational>>(module, "ExactSearch");
 }

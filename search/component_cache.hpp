@@ -75,8 +75,14 @@ class ComponentCache {
   };
 
   Entry& at(size_t index) { return blocks_[index / BLOCK][index % BLOCK]; }
+  static size_t heap_bytes([[maybe_unused]] const Value& value) {
+    if constexpr (std::is_trivially_copyable_v<Value>)
+      return 0;
+    else
+      return value.heap_bytes();
+  }
   static size_t footprint(const Entry& entry) {
-    return sizeof(Entry) + 4 * sizeof(uint32_t) + entry.value.heap_bytes();
+    return sizeof(Entry) + 4 * sizeof(uint32_t) + heap_bytes(entry.value);
   }
   void discard(Entry& entry) {
     bytes_ -= std::min(bytes_, footprint(entry));

@@ -34,7 +34,7 @@ def hard_blocks(rng):
 
 
 def run(pbp, memory, effort=10**12):
-    pbp = simplify(pbp, Limits())
+    pbp = simplify(pbp, Limits()).pbp
     plan = Plan(pbp, Limits())
     search = ExactSearch(pbp, plan.depths(), plan.width, memory)
     while (count := search.run(effort, Limits())) is None:

@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 
 from pbpkit.api import count_within
-from pbpkit.cli.inputs import evidence_of, model_of
+from pbpkit.cli.inputs import cache_of, evidence_of, model_of
 from pbpkit.cli.terminal import emit
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Network
@@ -15,7 +15,7 @@ from pbpkit.result import Result
 def run(options: Namespace, limits: Limits) -> int:
     model = model_of(options)
     evidence = evidence_of(options, model)
-    result = count_within(model, evidence, options.backend, options.exact, limits)
+    result = count_within(model, evidence, options.backend, options.exact, limits, cache_of(options))
     if options.json:
         emit(json.dumps(record(result)))
     elif isinstance(model, Network):

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from pbpkit.cli.inputs import evidence_of, model_of
 from pbpkit.cli.terminal import emit
-from pbpkit.encode import encode
+from pbpkit.encode import encode, resolved
 from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, Model, Network
@@ -16,12 +16,12 @@ Facts = dict[str, object]
 
 def run(options: Namespace, limits: Limits) -> int:
     model = model_of(options)
-    pbp = encode(model, evidence_of(options, model), limits)
+    pbp = encode(model, resolved(model, evidence_of(options, model)), limits)
     facts = _sizes(model)
     if isinstance(model, CNF):
         facts["variables_eliminated"] = model.variables - pbp.variables
     facts |= {"pbp_variables": pbp.variables, "pbp_factors": pbp.factors}
-    pbp = simplify(pbp, limits)
+    pbp = simplify(pbp, limits).pbp
     facts |= {"simplified_variables": pbp.variables, "simplified_factors": pbp.factors}
     facts["width"] = Plan(pbp, limits).width
     if options.json:

@@ -23,6 +23,21 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "B",
         "help": f"{', '.join(backends.COUNTERS)} (default: %(default)s)",
     },
+    "--backends": {"metavar": "B,B,...", "help": "the backends to compare (default: all that apply)"},
+    "--soft": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=L1,L2,...",
+        "help": "soft evidence: a likelihood for each state; may be repeated",
+    },
+    "--marginals": {"action": "store_true", "help": "give every variable's distribution"},
+    "--mpe": {"action": "store_true", "help": "give the most probable explanation"},
+    "--sample": {"type": int, "metavar": "N", "help": "draw N exact samples"},
+    "--seed": {"type": int, "default": 0, "help": "the seed of the samples (default: %(default)s)"},
+    "--plot": {"metavar": "FILE", "help": "draw the marginals (needs pbpkit[plot])"},
+    "-o --output": {"metavar": "FILE", "help": "write to a file, in the format that its extension names"},
+    "--output-format": {"metavar": "F", "help": "the format to write (default: from the extension)"},
+    "action": {"choices": ("info", "clear"), "help": "describe the cache, or empty it"},
     "--exact": {"action": "store_true", "help": "count in rationals, with decimals read as written"},
     "--format": {"metavar": "F", "help": f"{', '.join(FORMATS)} (default: from the content)"},
     "--no-normalize": {
@@ -35,16 +50,19 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--memory": {"type": float, "metavar": "MB", "help": "memory for working data (default: half of the machine's)"},
     "--jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all that are available)"},
     "--no-cache": {"dest": "cache", "action": "store_false", "help": "neither read nor write the disk cache"},
+    "--cache-dir": {"metavar": "FOLDER", "help": "the disk cache's folder (default: in the user's cache folder)"},
     "--quiet": {"action": "store_true", "help": "print no notes and no progress"},
 }
 EVIDENCE = ("-e", "--evidence", "--evidence-format")
-COMMON = ("--format", "--no-normalize", "--json", "--timeout", "--memory", "--jobs", "--no-cache", "--quiet")
+READING = ("--format", "--no-normalize")
+COMMON = (*READING, "--json", "--timeout", "--memory", "--jobs", "--no-cache", "--cache-dir", "--quiet")
 
 
 class Command(NamedTuple):
     purpose: str
     example: str
     options: Sequence[str]
+    required: Sequence[str] = ()
 
 
 COMMANDS = {
@@ -53,7 +71,29 @@ COMMANDS = {
         "pbpkit count alarm.bif -e BP=LOW",
         ("model", *EVIDENCE, "--backend", "--exact", *COMMON),
     ),
+    "compile": Command(
+        "compile a model into a circuit, with any evidence built in",
+        "pbpkit compile alarm.bif -o alarm.pbpc",
+        ("model", "-o --output", "--output-format", *EVIDENCE, "--backend", *COMMON),
+        required=("-o --output",),
+    ),
+    "query": Command(
+        "answer one evidence set or a table of them, from a circuit or a model that is compiled once",
+        "pbpkit query alarm.bif --evidence rows.csv --marginals -o answers.csv",
+        (
+            *("model", *EVIDENCE, "--soft", "--marginals", "--mpe", "--sample", "--seed"),
+            *("-o --output", "--output-format", "--plot", "--backend", *COMMON),
+        ),
+    ),
+    "check": Command(
+        "count with several backends and compare their answers",
+        "pbpkit check alarm.bif -e BP=LOW --timeout 10",
+        ("model", *EVIDENCE, "--backends", "--exact", *COMMON),
+    ),
     "info": Command("describe a file", "pbpkit info alarm.bif", ("model", *EVIDENCE, *COMMON)),
+    "cache": Command(
+        "describe or empty the disk cache", "pbpkit cache info", ("action", "--cache-dir", "--json", "--quiet")
+    ),
 }
 
 
@@ -70,15 +110,18 @@ def parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="pbpkit",
         description="An exact weighted model counter and knowledge compiler.",
-        epilog="exit status: 0 answered, 2 bad input, 3 out of time or memory, 130 interrupted",
+        epilog="exit status: 0 answered, 1 backends disagree, 2 bad input, 3 out of time or memory, 130 interrupted",
         allow_abbrev=False,
     )
     root.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    root.set_defaults(timeout=None, memory=None, jobs=None)
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (purpose, example, options) in COMMANDS.items():
+    for name, (purpose, example, options, required) in COMMANDS.items():
         command = commands.add_parser(
             name, help=purpose, description=purpose, epilog=f"example: {example}", allow_abbrev=False
         )
         for option in options:
-            command.add_argument(*option.split(), **OPTIONS[option])
+            command.add_argument(
+                *option.split(), **OPTIONS[option], **({"required": True} if option in required else {})
+            )
     return root

@@ -1,15 +1,36 @@
-"""Simplification that keeps the count."""
+"""Simplification that keeps the count, and keeps every variable queryable."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from pbpkit.encode import _encode
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
+from pbpkit.model.arrays import Ints
 
 
-def simplify(pbp: PBP, limits: Limits) -> PBP:
-    """Remove the variables that units fix or that equal another. The kernels take only instances in this form:
+class Simplified(NamedTuple):
+    """An instance without the variables that units fix or that equal another. The kernels rely on its form:
 
     1. A conjunction is sorted, is not empty and mentions no variable twice.
     2. p differs from q, and q is not ZERO.
     3. Where p is ZERO the factor is a clause, with two literals or more, and no other clause equals it.
+
+    `images[v]` is the literal that the original variable v equals in every model, numbered as in a circuit.
     """
-    return _encode.simplify(pbp, limits)[0]
+
+    pbp: PBP
+    images: Ints
+
+    def image(self, literals: Ints) -> Ints:
+        images: Ints = self.images[literals >> 1] ^ (literals & 1)
+        return images
+
+    def given(self, clauses: Iterable[Sequence[int]], limits: Limits) -> "Simplified":
+        """Simplified further with clauses that it entails."""
+        further = simplify(self.pbp.with_clauses(clauses), limits)
+        return Simplified(further.pbp, further.image(self.images))
+
+
+def simplify(pbp: PBP, limits: Limits) -> Simplified:
+    return Simplified(*_encode.simplify(pbp, limits))

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbpkit.encode import _encode
+from pbpkit.encode import Observed, _encode
 from pbpkit.encode.cnf import encode_cnf
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.arrays import Flags, Ints, ints, offsets_of, owners, unflatten
-from pbpkit.model.circuit import FALSE, TRUE, UNOBSERVED, Parameters, boolean_vocabulary
-from pbpkit.model.evidence import Evidence, observed_literals, observed_states
+from pbpkit.model.circuit import FALSE, TRUE, UNOBSERVED, Compiled, Nodes, Parameters, boolean_vocabulary
+from pbpkit.model.nnf import SDD
 from pbpkit.model.vocabulary import Vocabulary
 from pbpkit.model.weights import ONE, ZERO, Weights
 
@@ -27,22 +27,24 @@ class Encoded:
     built_in: Ints
     parameters: Parameters
 
+    def compiled(self, backend: str, body: Nodes, state_literals: Ints, sdd: SDD | None = None) -> Compiled:
+        names = (self.vocabulary, state_literals, self.built_in)
+        return Compiled(self.kind, backend, *names, self.parameters, self.pbp.weights, body, sdd)
 
-def encode_whole(model: Model, evidence: Evidence, limits: Limits) -> Encoded:
+
+def encode_whole(model: Model, observed: Observed, limits: Limits) -> Encoded:
     """Nothing is pruned or eliminated, and a formula's variables keep their numbers. Evidence becomes unit clauses."""
     if isinstance(model, Network):
         kind, vocabulary = "network", model.vocabulary
-        observed = list(observed_states(vocabulary, evidence).items())
         weights, entries = _untied(model.weights, model.entries, _structural(model))
         pbp, state_literals = _encode.encode_whole(dataclasses.replace(model, entries=entries, weights=weights), limits)
         parameters = _tables(model, entries)
     else:
-        observed = [(abs(unit) - 1, int(unit > 0)) for unit in observed_literals(model.variables, evidence)]
         vocabulary, state_literals = boolean_vocabulary(model.variables)
         kind, (pbp, parameters) = ("cnf", _cnf(model)) if isinstance(model, CNF) else ("pbp", _pbp(model))
     built_in = np.full(len(vocabulary.names), UNOBSERVED, np.int32)
     first_state, units = offsets_of(vocabulary.sizes), []
-    for variable, state in observed:
+    for variable, state in observed or ():
         built_in[variable] = state
         literal = int(state_literals[first_state[variable] + state])
         if literal not in (TRUE, FALSE):
@@ -74,7 +76,9 @@ def _cnf(cnf: CNF) -> tuple[PBP, Parameters]:
     entries = np.concatenate([np.column_stack([cnf.negative, cnf.positive])[1:].ravel(), cnf.scale])
     weights, own = _untied(cnf.weights, entries, np.zeros(len(entries), np.bool_))
     negative, positive = (ints([ONE, *own[side : 2 * cnf.variables : 2]]) for side in (0, 1))
-    untied = dataclasses.replace(cnf, positive=positive, negative=negative, weights=weights, scale=own[2 * cnf.variables :])
+    untied = dataclasses.replace(
+        cnf, positive=positive, negative=negative, weights=weights, scale=own[2 * cnf.variables :]
+    )
     return encode_cnf(untied, eliminate=False), Parameters.of_literals(cnf.variables)
 
 

@@ -88,6 +88,11 @@ class Compiled:
     def __post_init__(self) -> None:
         freeze(self)
 
+    @property
+    def size(self) -> int:
+        """The multiplications in one pass."""
+        return len(self.body.terms) // 2
+
     @functools.cached_property
     def weighted(self) -> bool:
         """Without weights a count is a number of models, and exact."""

@@ -72,6 +72,22 @@ class Weights:
             powers = [(f"{base:x}", times) for base, times in ((2, twos), (5, fives), (rest, int(rest > 1))) if times]
             yield value < 0, f"{abs(value.numerator):x}", powers
 
+    def floats(self) -> Floats:
+        """Zero or infinite where a weight is beyond a double's range."""
+        with np.errstate(over="ignore", under="ignore"):
+            values: Floats = np.ldexp(self.mantissas, np.clip(self.exponents, -2000, 2000).astype(np.int32))
+        return values
+
+    def replaced(self, indices: Ints, values: Floats) -> "Weights":
+        mantissas, exponents = self.mantissas.copy(), self.exponents.copy()
+        mantissas[indices], exponents[indices] = np.frexp(values)
+        if self.rationals is None:
+            return Weights(mantissas, exponents)
+        rationals = list(self.rationals)
+        for index, value in zip(indices.tolist(), values.tolist(), strict=True):
+            rationals[index] = Fraction(repr(value))  # the decimal that the user wrote
+        return Weights(mantissas, exponents, tuple(rationals))
+
     def taken(self, indices: Longs) -> "Weights":
         rationals = self.rationals and tuple(map(self.rationals.__getitem__, indices.tolist()))
         return Weights(self.mantissas[indices], self.exponents[indices], rationals)

@@ -25,7 +25,6 @@ class Wide {
   double mantissa() const { return mantissa_; }
   int64_t exponent() const { return steps_ * STEP_BITS; }
   bool is_zero() const { return mantissa_ == 0; }
-  size_t heap_bytes() const { return 0; }
   // Zero or infinite outside a double's range.
   double to_double() const {
     return steps_ == 0 ? mantissa_ : std::ldexp(mantissa_, steps_ > 4 ? 4096 : steps_ < -4 ? -4096 : int(exponent()));

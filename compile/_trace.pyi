@@ -1,0 +1,4 @@
+from pbpkit.model.circuit import Nodes
+from pbpkit.search._search import Search
+
+class TraceSearch(Search[Nodes]): ...

@@ -1,0 +1,50 @@
+// The number types of a pass over a node array. Each holds one value for each of its lanes, and a lane is a row.
+#pragma once
+
+#include "pbpkit/model/rational.hpp"
+#include "pbpkit/model/wide.hpp"
+
+namespace pbpkit::compile {
+
+// One cache line of doubles.
+struct alignas(64) Lanes {
+  using Half = double __attribute__((vector_size(32)));
+  static constexpr int COUNT = 8;
+
+  Lanes() = default;
+  explicit Lanes(double x) : halves{{x, x, x, x}, {x, x, x, x}} {}
+  Lanes(const Half& low, const Half& high) : halves{low, high} {}
+
+  Lanes& operator+=(const Lanes& other) { return halves[0] += other.halves[0], halves[1] += other.halves[1], *this; }
+  friend Lanes operator*(const Lanes& a, const Lanes& b) { return {a.halves[0] * b.halves[0], a.halves[1] * b.halves[1]}; }
+  friend Lanes operator*(double a, const Lanes& b) { return {a * b.halves[0], a * b.halves[1]}; }
+
+  Half halves[2];
+};
+
+inline double& lane(Lanes& x, int index) { return reinterpret_cast<double*>(x.halves)[index]; }
+inline Wide& lane(Wide& x, int) { return x; }
+inline Rational& lane(Rational& x, int) { return x; }
+
+inline double across(const Lanes& x) {
+  const Lanes::Half sum = x.halves[0] + x.halves[1];
+  return (sum[0] + sum[1]) + (sum[2] + sum[3]);
+}
+template <class Number>
+const Number& across(const Number& x) {
+  return x;
+}
+
+inline void raise(Lanes& x, const Lanes& y) {
+  for (int half : {0, 1}) x.halves[half] = x.halves[half] < y.halves[half] ? y.halves[half] : x.halves[half];
+}
+inline void raise(Wide& x, const Wide& y) {
+  if (x.is_zero() || (y / x).to_double() > 1) x = y;
+}
+
+inline bool is_zero(double x) { return x == 0; }
+inline bool is_zero(const Wide& x) { return x.is_zero(); }
+inline double to_double(double x) { return x; }
+inline double to_double(const Wide& x) { return x.to_double(); }
+
+}  // namespace pbpkit::compile

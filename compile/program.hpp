@@ -1,0 +1,52 @@
+// A node array made ready for queries (Darwiche's differential approach).
+//
+// A count is one pass up, with the literals that the evidence rules out set to zero. One pass down gives the derivative
+// with respect to every literal and weight, and so every marginal. Nodes that no evidence can change are computed once,
+// apart from the rest, and enter the passes as scalars.
+#pragma once
+
+#include "compile/builder.hpp"
+#include "compile/lanes.hpp"
+#include "compile/queries.hpp"
+
+namespace pbpkit::compile {
+
+class Program {
+ public:
+  Program(const Nodes& nodes, const std::vector<Wide>& weights, StateLiterals literals, const Resources& resources);
+
+  Evaluation evaluate(const Rows& rows, bool marginals, const Resources& resources) const;
+  Evaluation differentiate(const Rows& rows, Span<double> multiplicities, const Resources& resources) const;
+  std::vector<int32_t> draw(const Rows& rows, const Draws& draws, const Resources& resources) const;
+  // `pool` holds the weights, then the rows' likelihoods. `shares` gets the count of each state, if asked for.
+  std::vector<Rational> evaluate_exactly(const Rows& rows, Span<Rational> pool, std::vector<Rational>* shares,
+                                         const Resources& resources) const;
+  // The most roundings that one model's weight meets on its way to the root.
+  double roundings() const { return roundings_; }
+
+ private:
+  static constexpr int ONES = 0;  // the slot that holds 1 in every lane; the literals follow it, then the nodes
+
+  template <class Number, class Scalar>
+  struct Pass;
+
+  template <class Number>
+  std::vector<Number> constants_from(Span<Number> weights) const;
+  template <class Work>
+  void for_each_block(const Rows& rows, int64_t tasks, const Resources& resources, Work work) const;
+
+  int slots() const { return first_node_ + sums_.size() / 2; }
+  Ticks pass_cost() const { return 3 * Ticks(sums_.items.size()) + slots(); }
+
+  StateLiterals literals_;
+  std::vector<int> slot_of_state_;
+  size_t weights_ = 0;
+  Ragged<Term> constant_sums_;  // constant i is weight i, or else the sum at i less the number of weights
+  int first_node_ = 0;
+  Ragged<Term> sums_;  // two lists for each node: terms of a constant and a slot, and terms of two slots
+  std::vector<Wide> wide_constants_;
+  std::vector<double> constants_;  // empty if one does not fit
+  double roundings_ = 0;
+};
+
+}  // namespace pbpkit::compile

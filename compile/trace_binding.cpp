@@ -1,0 +1,54 @@
+// The search compiles when its numbers are nodes: a product is a decomposable conjunction, and a sum is a decision.
+// Each branch multiplies in every literal that it assigns, so the circuit is smooth as it is made.
+#include "compile/binding.hpp"
+#include "search/binding.hpp"
+
+using namespace pbpkit;
+using compile::Operand;
+
+namespace {
+
+struct Trace {
+  using Value = Operand;
+  struct Product {
+    std::vector<Operand> factors;
+    bool zero = false;
+  };
+
+  static Operand weight(int index) { return index; }
+  Operand literal(Literal literal) const { return builder.literal(literal); }
+  static void start(Product& product) { product.factors.clear(), product.zero = false; }
+  static void multiply(Product& product, Operand factor) { product.factors.push_back(factor), product.zero |= factor == ZERO; }
+  static bool vanishes(const Product& product) { return product.zero; }
+  Operand finish(Product& product) { return product.zero ? ZERO : builder.product(product.factors); }
+  Operand add(Operand a, Operand b) {
+    const compile::Term terms[] = {{ONE, a}, {ONE, b}};
+    return builder.sum({terms, terms + 2});
+  }
+  static bool is_zero(Operand value) { return value == ZERO; }
+
+  compile::Builder builder;
+};
+
+struct TraceSearch {
+  Trace trace;
+  search::Counter<Trace> counter;
+
+  TraceSearch(nb::handle pbp, nb::handle depths, int width, size_t memory)
+      : trace{{nb::cast<int>(pbp.attr("variables")), int(nb::len(nb::object(pbp.attr("weights")))), memory - memory / 3}},
+        counter(search::Ranked(read_pbp(pbp), view<int32_t>(depths), width), trace, memory / 3) {}
+
+  // Gives the circuit once: the builder goes into it.
+  nb::object run(Ticks effort, nb::handle limits) {
+    auto nodes = released(limits, [&](Poller& poller) -> std::optional<compile::Nodes> {
+      const auto root = counter.run(effort, poller);
+      if (!root) return {};
+      return std::move(trace.builder).finish(trace.builder.multiply(*root, trace.literal(TRUE_LITERAL)), poller);
+    });
+    return nodes ? to_python(std::move(*nodes)) : nb::none();
+  }
+};
+
+}  // namespace
+
+NB_MODULE(_trace, module) { bind_search<TraceSearch>(module, "TraceSearch"); }

@@ -1,0 +1,21 @@
+// The Python face of a search, whichever algebra it counts in.
+#pragma once
+
+#include "pbpkit/model/binding.hpp"
+#include "search/counter.hpp"
+
+namespace pbpkit {
+
+// `Kernel` has a `counter` and a function `run`.
+template <class Kernel>
+void bind_search(nb::module_& module, const char* name) {
+  nb::class_<Kernel>(module, name)
+      .def(nb::init<nb::handle, nb::handle, int, size_t>())
+      .def("run", &Kernel::run)
+      .def_prop_ro("progress", [](const Kernel& self) { return self.counter.progress(); })
+      .def_prop_ro("decisions", [](const Kernel& self) { return self.counter.decisions(); })
+      .def_prop_ro("conflicts", [](const Kernel& self) { return self.counter.conflicts(); })
+      .def_prop_ro("evictions", [](const Kernel& self) { return self.counter.evictions(); });
+}
+
+}  // namespace pbpkit
