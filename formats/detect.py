@@ -4,6 +4,8 @@ import re
 
 from pbpkit.formats.text import Content
 
+CONTAINER_MAGIC = b"\x89PBPK\r\n\0"  # no text starts so, and a transfer as text would spoil it
+
 _COMMENT = re.compile(r"\s*(?:(?://|[%#]|c(?!(?:lass|ontinuous)\s[^\n{]*\s?\{)).*|/\*[\s\S]*?\*/)")
 _OPENINGS = {
     "cnf": r"(?:p|w|h|vp)[ \t]",

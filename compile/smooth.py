@@ -1,0 +1,31 @@
+"""From a Boolean circuit with weights on its literals to the node array that queries run on."""
+
+from pbpkit.compile import _smooth
+from pbpkit.errors import InputError
+from pbpkit.limits import Limits
+from pbpkit.model.arrays import Ints
+from pbpkit.model.circuit import Nodes
+from pbpkit.model.nnf import AND, NNF
+
+
+class NodeError(InputError):
+    """A node of an NNF breaks a rule that counting relies on."""
+
+    node: int
+
+
+def smooth(nnf: NNF, positive: Ints, negative: Ints, weights: int, limits: Limits) -> Nodes:
+    """`positive` and `negative` index, by variable, a pool of so many `weights`. Nothing is divided.
+
+    Every AND that is not decomposable is refused. An OR that is not deterministic is refused where a quick test shows it.
+    """
+    with limits.enforced():
+        result = _smooth.smooth(nnf, positive, negative, weights, limits)
+    if isinstance(result, Nodes):
+        return result
+    if nnf.kinds[result] == AND:
+        error = NodeError("the circuit is not decomposable: two children of an AND share a variable")
+    else:
+        error = NodeError("the circuit is not deterministic: two children of an OR share a model")
+    error.node = result
+    raise error
