@@ -1,5 +1,9 @@
-"""The `pbpkit` command. Each subcommand is a module here with a function `run(options, limits)`."""
+"""The `pbpkit` command. Each subcommand is a module here with a function `run(options, limits)`.
 
+One alarm holds the whole command to its timeout, unless the module has `SETS_ALARMS = True`.
+"""
+
+import contextlib
 import importlib
 import os
 import sys
@@ -10,7 +14,7 @@ from pbpkit.cli.terminal import Progress, alarm, report
 from pbpkit.errors import Error, LimitError, Note
 from pbpkit.limits import Limits
 
-BAD_INPUT, LIMIT_REACHED, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+DISAGREEMENT, BAD_INPUT, LIMIT_REACHED, INTERRUPTED, BROKEN_PIPE = 1, 2, 3, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,8 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(action="ignore" if options.quiet else "always", category=Note):
             warnings.showwarning = lambda message, *_, **__: report(f"note: {message}")
             limits = Limits(options.timeout, options.memory, options.jobs, progress.update)
-            with alarm(limits), limits.enforced():
-                status: int = importlib.import_module(f"{__name__}.{options.command}").run(options, limits)
+            command = importlib.import_module(f"{__name__}.{options.command}")
+            timer = contextlib.nullcontext() if getattr(command, "SETS_ALARMS", False) else alarm(limits)
+            with timer, limits.enforced():
+                status: int = command.run(options, limits)
             sys.stdout.flush()
             return status
     except Error as error:
