@@ -8,16 +8,16 @@ from pbpkit.formats.text import Text, quote, read_content
 from pbpkit.formats.tokens import Tokens
 from pbpkit.model.evidence import Observation
 
-EVIDENCE_FORMATS = ("inst", "evid", "evid-old")
-
 EvidenceSet = list[Observation]
 
 
 def read_evidence(path: str | os.PathLike[str], format: str | None = None) -> list[EvidenceSet]:
-    """Read a file, or standard input for "-". Only the older .evid layout can hold more than one set."""
-    if format is not None and format not in EVIDENCE_FORMATS:
-        raise InputError(f"unknown evidence format {format!r}; the formats are {', '.join(EVIDENCE_FORMATS)}")
-    text = read_content(path).text
+    """Read a file, or standard input for "-"."""
+    return evidence_sets(read_content(path).text, format)
+
+
+def evidence_sets(text: Text, format: str | None) -> list[EvidenceSet]:
+    """Only the older .evid layout can hold more than one set."""
     if format == "inst" or (format is None and text.string.lstrip().startswith("<")):
         return [_instantiation(text)]
     tokens = Tokens(text)

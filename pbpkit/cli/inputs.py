@@ -1,32 +1,85 @@
-"""The model and the evidence that a command's options name."""
+"""The model, the evidence and the cache that a command's options name."""
 
 import re
 from argparse import Namespace
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from pbpkit.api import load
+from pbpkit.cache import Cache
 from pbpkit.errors import InputError
-from pbpkit.model import Model, Network
+from pbpkit.model import CNF, PBP, Model, Network
+from pbpkit.model.circuit import UNOBSERVED, boolean_vocabulary
 from pbpkit.model.evidence import Observation
+from pbpkit.model.rows import Rows
+from pbpkit.model.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from pbpkit.circuit import Circuit
 
 
-def model_of(options: Namespace) -> Model:
+def model_of(options: Namespace) -> "Model | Circuit":
     if options.model == options.evidence == "-":
         raise InputError("standard input can hold the model or the evidence, not both")
     return load(options.model, format=options.format, normalize=options.normalize)
 
 
-def evidence_of(options: Namespace, model: Model) -> list[Observation | int]:
-    """The one evidence set that -e and --evidence give together."""
-    names = model.vocabulary.names if isinstance(model, Network) else ()
-    evidence = [_observation(text, names) for text in options.observations]
-    if options.evidence is not None:
-        from pbpkit.formats.evidence import read_evidence
+def cache_of(options: Namespace) -> Cache | None:
+    return Cache(options.cache_dir) if options.cache else None
 
-        sets = read_evidence(options.evidence, options.evidence_format)
-        if len(sets) > 1:
-            raise InputError(f"there are {len(sets)} evidence sets, and this command takes one", options.evidence)
-        evidence += sets[0]
-    return evidence
+
+def vocabulary_of(model: "Model | Circuit") -> tuple[Vocabulary, bool]:
+    """The names, and whether they are those of a formula."""
+    if isinstance(model, Network):
+        return model.vocabulary, False
+    if isinstance(model, CNF | PBP):
+        return boolean_vocabulary(model.variables)[0], True
+    return model._compiled.vocabulary, model._compiled.kind != "network"
+
+
+def observations_of(options: Namespace, model: "Model | Circuit") -> list[Observation | int]:
+    """What -e gives."""
+    names = () if isinstance(model, CNF | PBP) else vocabulary_of(model)[0].names
+    return [_observation(text, names) for text in options.observations]
+
+
+def evidence_of(options: Namespace, model: "Model | Circuit") -> list[Observation | int]:
+    """The one evidence set that -e and --evidence give together."""
+    evidence = observations_of(options, model)
+    if options.evidence is None:
+        return evidence
+    from pbpkit.formats.rows import STREAMED, EvidenceFile
+
+    file = EvidenceFile(options.evidence, options.evidence_format)
+    if file.format not in STREAMED:
+        sets = file.sets()
+        _require_one(len(sets), file.stream.source)
+        return [*evidence, *sets[0]]
+    vocabulary, formula = vocabulary_of(model)
+    blocks = file.blocks(vocabulary, formula)
+    first = next(blocks, None)
+    _require_one(len(first or ()) + sum(map(len, blocks)), file.stream.source)
+    assert first is not None
+    return [*evidence, *_observations_in(first, vocabulary, formula)]
+
+
+def _require_one(sets: int, source: str) -> None:
+    if sets != 1:
+        advice = "; pbpkit query takes many" if sets else ""
+        raise InputError(f"there are {sets} evidence sets, and this command takes one{advice}", source)
+
+
+def _observations_in(row: Rows, vocabulary: Vocabulary, formula: bool) -> list[Observation]:
+    states = [(variable, state) for variable, state in enumerate(row.states[0].tolist()) if state != UNOBSERVED]
+    if row.likelihoods is not None:
+        factors = row.likelihoods[0].reshape(-1, 2) if formula else None
+        if factors is None or not ((factors == 0).all(axis=1) | (factors == 1).all(axis=1)).all():
+            raise row.error(0, "only pbpkit query takes soft evidence")
+        # Contradictory literals
+        states += [(variable, state) for variable in np.flatnonzero(factors[:, 0] == 0).tolist() for state in (0, 1)]
+    line = row.lines[0] if row.lines else None
+    return [Observation(vocabulary.names[v], vocabulary.states[v][state], row.source, line) for v, state in states]
 
 
 def _observation(text: str, names: tuple[str, ...]) -> Observation | int:

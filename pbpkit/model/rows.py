@@ -35,7 +35,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.states)
 
-    def taken(self, rows: Longs) -> "Rows":
+    def taken(self, rows: Longs | slice) -> "Rows":
         return Rows(self.states[rows], None if self.likelihoods is None else self.likelihoods[rows])
 
     def error(self, row: int, cause: str) -> InputError:
