@@ -50,6 +50,7 @@ def read_table(stream: Stream, vocabulary: Vocabulary, formula: bool, size: int)
     skipped, width = table.header_line - 1, len(table.columns)
     records: list[list[str]] = []
     numbers: list[int] = []
+    last: list[str] = []
     blank_line, noted = 0, False
     try:
         next(reader)
@@ -63,13 +64,15 @@ def read_table(stream: Stream, vocabulary: Vocabulary, formula: bool, size: int)
             if width == 1 and blank_line and not noted:
                 note(f"{stream.source}, line {blank_line}: blank lines are skipped; write ? for a row with no evidence")
                 noted = True
-            records.append(record)
+            records.append(last := record)
             numbers.append(line)
             if len(records) == size:
                 yield table.rows(records, numbers)
                 records, numbers = [], []
     except csv.Error as error:
         raise InputError(f"bad CSV: {error}; is a quote left open?", stream.source, skipped + reader.line_num) from None
+    if last and not any(last):  # spreadsheets leave such rows behind
+        note(f"{stream.source}: the table ends with empty cells; each such row is a set with no evidence")
     if records:
         yield table.rows(records, numbers)
 

@@ -133,6 +133,11 @@ def test_titles_and_blank_lines_get_a_note(read):
         assert read('N\n1\n\n""\n?\n') == [[-1, 1, -1], [-1, -1, -1], [-1, -1, -1]]
 
 
+def test_empty_rows_at_the_end_are_kept_with_a_note(read):
+    with pytest.warns(Note, match="ends with empty cells"):
+        assert read(CLEAN + ",,\n") == [*STATES, [-1, -1, -1]]
+
+
 def test_other_formats(read):
     assert read("2\n1 1 0\n1 3 1\n", "e.evid", FORMULA) == [[0, -1, -1], [-1, -1, 1]]
     assert read("[1, -2]\n[]\n", "e", FORMULA) == [[1, 0, -1], [-1, -1, -1]]

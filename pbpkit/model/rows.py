@@ -148,7 +148,7 @@ class _Builder:
             state = self._known.get(key := (variable, type(cell), cell))
             if state is None:
                 state = self._known[key] = state_of(self._vocabulary, variable, cell, self._formula)
-        elif hasattr(cell, "items") or isinstance(cell, list | tuple) or getattr(cell, "ndim", 0):
+        elif hasattr(cell, "items") or isinstance(cell, list | tuple) or getattr(cell, "ndim", None):
             self.weigh(row, self._span(variable), self._likelihoods_in(variable, cell))
             return
         else:
