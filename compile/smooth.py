@@ -17,7 +17,7 @@ class NodeError(InputError):
 def smooth(nnf: NNF, positive: Ints, negative: Ints, weights: int, limits: Limits) -> Nodes:
     """`positive` and `negative` index, by variable, a pool of so many `weights`. Nothing is divided.
 
-    Every AND that is not decomposable is refused. An OR that is not deterministic is refused where a quick test shows it.
+    An AND that is not decomposable is refused, and so is an OR that a quick test shows not to be deterministic.
     """
     with limits.enforced():
         result = _smooth.smooth(nnf, positive, negative, weights, limits)

@@ -9,13 +9,18 @@ import gc
 import importlib
 import os
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from pbpkit.errors import InputError
 from pbpkit.formats.detect import detect
 from pbpkit.formats.text import Content, read_content
 from pbpkit.model import Model
 
-__all__ = ["FORMATS", "Content", "parse_model", "read_content", "read_model"]
+if TYPE_CHECKING:  # counting a model needs nothing of circuits
+    from pbpkit.model.circuit import Compiled
+    from pbpkit.model.nnf import Foreign
+
+__all__ = ["FORMATS", "Content", "parse_model", "read_content", "read_model", "write_circuit"]
 
 _READERS = {
     "cnf": "dimacs",
@@ -28,24 +33,38 @@ _READERS = {
     "net": "net",
     "dne": "dne",
     "uai": "uai",
+    "pbpc": "pbpc",
+    "c2d": "c2d",
+    "d4": "d4",
+    "sdd": "sdd",
 }
 FORMATS = tuple(_READERS)
 
 
-def read_model(path: str | os.PathLike[str], format: str | None = None, normalize: bool = True) -> Model:
+def read_model(
+    path: str | os.PathLike[str], format: str | None = None, normalize: bool = True
+) -> "Model | Compiled | Foreign":
     """Read a file, or standard input for "-". `normalize` applies to the rows of a Bayesian network."""
     return parse_model(read_content(path), format, normalize)
 
 
-def parse_model(content: Content, format: str | None = None, normalize: bool = True) -> Model:
+def parse_model(content: Content, format: str | None = None, normalize: bool = True) -> "Model | Compiled | Foreign":
     if format is None:
         format = detect(content)
     if format not in FORMATS:
         raise InputError(f"unknown format {format!r}; the formats are {', '.join(FORMATS)}")
     reader = importlib.import_module(f"{__name__}.{_READERS[format]}")
     with _collector_paused():
-        model: Model = reader.read(content, format, normalize)
+        model: Model | Compiled | Foreign = reader.read(content, format, normalize)
     return model
+
+
+def write_circuit(compiled: "Compiled", path: str | os.PathLike[str], format: str | None = None) -> None:
+    """Write "pbpc", "c2d", "d4", "sdd" or "dot", by default as the extension says, and any files that go beside it."""
+    from pbpkit.formats.circuits import write
+
+    with _collector_paused():
+        write(compiled, path, format)
 
 
 @contextlib.contextmanager

@@ -122,7 +122,7 @@ def pack_weights(weights: Weights) -> Arrays:
 def unpack_weights(arrays: Arrays, source: str) -> Weights:
     if "weights.digits" in arrays:
         weights = _rationals(arrays, source)
-        starts_well = weights.exact()[:2] == (0, 1)
+        starts_well = weights.exact()[:2] == (Fraction(0), Fraction(1))
     else:
         weights = _floats(arrays, source)
         starts_well = weights.mantissas[:2].tolist() == [0, 0.5] and weights.exponents[1] == 1

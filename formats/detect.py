@@ -13,21 +13,27 @@ _OPENINGS = {
     "bif": r"(?:network|variable|probability)\b[^{};\n]*\s*(?:\{|/[/*])",
     "dne": r"(?:bnet|define)\s",
     "net": r"net\s*[{%]|(?:node|potential|class|discrete|continuous|decision|utility)\b[^{};\n]*\s*[{%]",
+    "c2d": r"nnf\s+\d",
+    "d4": r"[oatf]\s+\d+\s+0\b",
+    "sdd": r"sdd\s+\d",
 }
 _FOREIGN = {
     r"<[\s\S]{0,500}?<?instantiation\b": "this is an evidence file, not a model",
     r"<": "XML formats, such as XMLBIF and GeNIe's .xdsl, are not supported",
     r"belief\s+network": "the .dsc format is not supported",
-    r"(?:nnf|sdd|vtree)\s+\d": "this is a compiled circuit or a vtree, not a model",
+    r"vtree\s+\d": "this is a vtree; name the .sdd file that it belongs to",
 }
 _EXTENSIONS = {
     **dict.fromkeys(("cnf", "dimacs", "wcnf", "pcnf", "mcc2020_cnf", "mcc2020_wcnf", "mcc2020_pcnf", "pbp"), "cnf"),
     **{"bif": "bif", "net": "net", "hugin": "net", "dne": "dne", "dnet": "dne", "uai": "uai"},
+    **{"nnf": "c2d", "sdd": "sdd", "pbpc": "pbpc"},
 }
 
 
 def detect(content: Content) -> str:
     """The name of a format. All of DIMACS is "cnf" here: its reader tells the dialects apart."""
+    if content.data.startswith(CONTAINER_MAGIC) or (content.extension == "pbpc" and b"\0" in content.data[:16]):
+        return "pbpc"
     text = content.text
     position = 0
     while comment := _COMMENT.match(text.string, position):

@@ -147,7 +147,7 @@ def _vtree(arrays: Arrays, variables: int, source: str) -> tuple[Ints, Ints]:
     fits = len(spans) == min(size, 1)
     while fits and spans:
         node, start, end = spans.pop()
-        fits = start <= node < end and (node % 2 or end - start == 1)
+        fits = start <= node < end and (node % 2 == 1 or end - start == 1)
         if fits and node % 2:
             spans += [(lefts[node], start, node), (rights[node], node + 1, end)]
     require(fits, "the vtree is not a tree numbered from left to right", source)

@@ -1,8 +1,10 @@
 """Circuits as other tools exchange them: Boolean, with weights on literals only, and not necessarily smooth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pbpkit.model.arrays import Ints, Longs, freeze
+from pbpkit.model.arrays import Ints, Longs, freeze, ints, offsets_of
+from pbpkit.model.weights import Weights
 
 LITERAL, AND, OR = 0, 1, 2
 
@@ -43,3 +45,56 @@ class SDD:
 
     def __post_init__(self) -> None:
         freeze(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Foreign:
+    """A circuit as read from another tool's format, and not yet checked for decomposability or determinism.
+
+    Node i stood on line `lines[i]` of `source`. `positive` and `negative` index `weights` as in an SDD. `vtree` has an
+    SDD's `left` and `right`, and is None for any other circuit.
+    """
+
+    format: str
+    source: str
+    nnf: NNF
+    lines: Ints
+    positive: Ints
+    negative: Ints
+    weights: Weights
+    vtree: tuple[Ints, Ints] | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+
+class NNFBuilder:
+    """Numbers nodes as they come. Each literal gets one node."""
+
+    def __init__(self) -> None:
+        self._kinds: list[int] = []
+        self._labels: list[int] = []
+        self._sizes: list[int] = []
+        self._children: list[int] = []
+        self._literals: dict[int, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._kinds)
+
+    def add(self, kind: int, children: Sequence[int] = (), label: int = 0) -> int:
+        self._kinds.append(kind)
+        self._labels.append(label)
+        self._sizes.append(len(children))
+        self._children += children
+        return len(self._kinds) - 1
+
+    def literal(self, literal: int) -> int:
+        if literal not in self._literals:
+            self._literals[literal] = self.add(LITERAL, label=literal)
+        return self._literals[literal]
+
+    def conjunction(self, children: Sequence[int]) -> int:
+        return children[0] if len(children) == 1 else self.add(AND, children)
+
+    def finish(self, variables: int) -> NNF:
+        return NNF(variables, ints(self._kinds), ints(self._labels), offsets_of(self._sizes), ints(self._children))

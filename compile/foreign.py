@@ -1,0 +1,31 @@
+"""Circuits of other tools, made ready for queries."""
+
+import numpy as np
+
+from pbpkit.compile.smooth import NodeError, smooth
+from pbpkit.errors import InputError
+from pbpkit.limits import Limits
+from pbpkit.model.arrays import ints
+from pbpkit.model.circuit import UNOBSERVED, Compiled, Parameters, boolean_vocabulary
+from pbpkit.model.nnf import SDD, Foreign
+from pbpkit.model.weights import ONE, ZERO
+
+VARIABLE_BYTES = 500  # for its names, its weights and its nodes: a header alone can ask for millions
+
+
+def compiled_from(foreign: Foreign, limits: Limits) -> Compiled:
+    """The result is that of a CNF, with a replaceable weight on every literal."""
+    nnf = foreign.nnf
+    if nnf.variables * VARIABLE_BYTES > limits.memory:
+        raise limits.out_of_memory()
+    pairs = np.column_stack([foreign.negative, foreign.positive])[1:].ravel()
+    weights = foreign.weights.taken(np.concatenate([[ZERO, ONE], pairs]))
+    parameters = Parameters.of_literals(nnf.variables)
+    negative, positive = (ints(np.append(ONE, parameters.entries[side::2])) for side in (0, 1))
+    try:
+        body = smooth(nnf, positive, negative, len(weights), limits)
+    except NodeError as error:
+        raise InputError(error.cause, foreign.source, int(foreign.lines[error.node])) from None
+    sdd = SDD(nnf, *foreign.vtree, positive, negative) if foreign.vtree else None
+    built_in = np.full(nnf.variables, UNOBSERVED, np.int32)
+    return Compiled("cnf", foreign.format, *boolean_vocabulary(nnf.variables), built_in, parameters, weights, body, sdd)
