@@ -10,7 +10,7 @@ from pbpkit.errors import InputError
 from pbpkit.formats import c2d, d4, dot, pbpc, sdd
 from pbpkit.formats.boolean import boolean_of, decimals, signed
 from pbpkit.formats.output import atomic_write, is_stream
-from pbpkit.formats.side import SUFFIX, side_lines
+from pbpkit.formats.side import SUFFIX, existing, side_lines
 from pbpkit.model.circuit import FALSE, TRUE, Compiled
 
 CIRCUIT_FORMATS = ("pbpc", "c2d", "d4", "sdd", "dot")
@@ -94,10 +94,9 @@ def _write_together(files: dict[str, str]) -> None:
 
 def _remove_stale(path: str, files: dict[str, str]) -> None:
     """Any other side file that a reader would find was written for what was here before."""
-    written = set(map(os.path.realpath, files))
     for circuit in _names_of(path):
-        for name in (circuit + SUFFIX + compression for compression in ("", ".gz", ".xz")):
-            if os.path.exists(name) and os.path.realpath(name) not in written:
+        for name in existing(circuit, SUFFIX):
+            if os.path.exists(name) and not any(os.path.samefile(name, other) for other in files):
                 try:
                     os.unlink(name)
                 except OSError as error:

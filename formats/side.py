@@ -85,10 +85,15 @@ def beside(source: str, suffix: str, replacing: bool = False) -> str | None:
         for path in (source, os.path.realpath(source)):
             for name in (path, path.removesuffix(".gz").removesuffix(".xz")):
                 stem = os.path.splitext(name)[0] if replacing else name
-                for compression in ("", ".gz", ".xz"):
-                    if os.path.exists(found := stem + suffix + compression):
-                        return found
+                if found := existing(stem, suffix):
+                    return found[0]
     return None
+
+
+def existing(stem: str, suffix: str) -> list[str]:
+    return list(
+        filter(os.path.exists, (stem + end for end in (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix}.xz")))
+    )
 
 
 def fingerprint(circuit: str) -> str:

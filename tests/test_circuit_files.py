@@ -230,6 +230,7 @@ def test_names_in_dot_stay_text(tmp_path):
         ({"a_nnf": D4, "a_nnf_weights": "c variables 4"}, 12),
         ({"a_nnf": "f 1 0"}, 0),
         ({"a_sdd": SDD, "a_vtree": VTREE}, 3),
+        ({"A_SDD": SDD, "A_VTREE": VTREE, "A_SDD_WEIGHTS": "1 5"}, 11),
         ({"a_sdd": SDD, "a_vtree": "vtree 3/L 0 1/L 1 2/I 2 0 1"}, 3),
         (
             {
