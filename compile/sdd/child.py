@@ -1,0 +1,278 @@
+"""The only code that calls pysdd, which cannot be interrupted and ends its process when anything goes wrong.
+
+It runs as a script, and imports neither pbpkit nor NumPy so that it starts quickly. Standard input and output each
+hold arrays of 32-bit integers, every one after its length. process.py is the other end.
+"""
+
+import contextlib
+import itertools
+import os
+import resource
+import signal
+import sys
+import tempfile
+import threading
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, BinaryIO, NamedTuple, TypeVar
+
+Node = Any  # pysdd has no annotations
+Item = TypeVar("Item")
+
+OUT_OF_MEMORY = 3  # an exit status
+LITERAL, TRUE, FALSE, DECISION = range(4)
+PR_SET_PDEATHSIG = 1
+# The library recurses down the vtree in frames of 48 KB, of which it touches little.
+BASE_STACK, STACK_PER_LEVEL, MOST_STACK = 16 << 20, 64 << 10, 4 << 30
+WORTH_MINIMISING = range(10_000, 500_000)  # elements: fewer cost a query little, and more take too long to move
+ONE_PASS = 100  # per cent: a search goes on only after a pass that gains more than this
+FEW_NODES = 200_000  # not worth collecting
+
+
+class Job(NamedTuple):
+    """What to compile. Each ragged list is two arrays: lengths, then items.
+
+    The vtree has children first; a leaf has its variable in `left` and -1 in `right`. Definition i has `selectors[i]`
+    and the next `disjuncts[i]` conjunctions, as in selectors.py, and belongs to the plan's leaf `leaves[i]`, or with -1
+    to none. `joins` has the plan's pairs of children, and the number of its first join is `first_join[0]`.
+    The search for a better vtree may take `minimising[0]` seconds.
+    """
+
+    left: Sequence[int]
+    right: Sequence[int]
+    group_lengths: Sequence[int]
+    group_literals: Sequence[int]
+    units: Sequence[int]
+    selectors: Sequence[int]
+    disjuncts: Sequence[int]
+    leaves: Sequence[int]
+    lengths: Sequence[int]
+    literals: Sequence[int]
+    first_join: Sequence[int]
+    joins: Sequence[int]
+    minimising: Sequence[int]
+
+
+class Compiler:
+    """Conjoins the definitions bottom-up along the plan.
+
+    Each diagram includes the domains of its variables: their groups and units. Without them, a decision on a group of
+    k states could have a prime for each of 2^k assignments.
+    """
+
+    def __init__(self, manager: Any, job: Job, parent: int) -> None:
+        self.manager, self.job, self.parent = manager, job, parent
+        self.true, self.false = manager.true(), manager.false()
+        self.axis_of: dict[int, int] = {}
+        self.domains: dict[int, Node] = {}
+        for group in cut(job.group_literals, job.group_lengths):
+            self.axis_of.update((abs(literal), abs(group[0])) for literal in group)
+            self.domains[abs(group[0])] = self.none_and_one(group)[1]
+        for unit in job.units:
+            axis = self.axis_of.setdefault(abs(unit), abs(unit))
+            self.domains[axis] = self.domains.get(axis, self.true) & manager.literal(unit)
+        self.unused = set(self.domains)
+        self.scopes: dict[frozenset[int], Node] = {}
+
+    def run(self) -> Node:
+        job = self.job
+        tables = defaultdict(list)
+        conjunctions = cut(list(cut(job.literals, job.lengths)), job.disjuncts)
+        for leaf, selector, disjuncts in zip(job.leaves, job.selectors, conjunctions, strict=True):
+            tables[leaf].append((selector, disjuncts))
+        joined: dict[int, Node] = {}
+
+        def take(node: int) -> Node:
+            if node in joined:
+                return joined.pop(node)
+            self.scopes.clear()
+            return self.all_of(itertools.starmap(self.define, tables.pop(node, ())))
+
+        late = tables.pop(-1, ())
+        for node, (left, right) in enumerate(zip(job.joins[::2], job.joins[1::2], strict=True), job.first_join[0]):
+            joined[node] = take(left) & take(right)
+            if joined[node].is_false():
+                return self.false
+            self.tidy()
+        root = self.all_of(map(take, [*tables, *joined]))
+        for definition in late:
+            root &= self.define(*definition)
+            self.tidy()
+        return root & self.all_of(self.domains[axis] for axis in sorted(self.unused))
+
+    def define(self, selector: int, conjunctions: Sequence[Sequence[int]]) -> Node:
+        axis_of, literal = self.axis_of, self.manager.literal
+        scope = frozenset(axis_of[abs(x)] for conjunction in conjunctions for x in conjunction if abs(x) in axis_of)
+        if scope not in self.scopes:
+            self.scopes[scope] = self.all_of(self.domains[axis] for axis in sorted(scope))
+            self.unused -= scope
+        domain = self.scopes[scope]
+        terms = (self.all_of(map(literal, conjunction)) & domain for conjunction in conjunctions)
+        holds = merged(self.manager.disjoin, terms, self.false)
+        fails = domain & ~holds
+        return (holds & literal(selector)) | (fails & literal(-selector)) if selector else fails
+
+    def none_and_one(self, literals: Sequence[int]) -> tuple[Node, Node]:
+        """That none of the literals is true, and that exactly one is."""
+        if len(literals) == 1:
+            return self.manager.literal(-literals[0]), self.manager.literal(literals[0])
+        middle = len(literals) // 2
+        (none, one), (no_other, other) = self.none_and_one(literals[:middle]), self.none_and_one(literals[middle:])
+        return none & no_other, (one & no_other) | (none & other)
+
+    def all_of(self, nodes: Iterable[Node]) -> Node:
+        return merged(self.manager.conjoin, nodes, self.true)
+
+    def tidy(self) -> None:
+        if os.getppid() != self.parent:
+            os._exit(1)
+        if self.manager.dead_count() > max(FEW_NODES, self.manager.live_count()):
+            self.manager.garbage_collect()
+
+
+def merged(operation: Callable[[Node, Node], Node], nodes: Iterable[Node], neutral: Node) -> Node:
+    """Combines neighbours in a balanced tree: one at a time, each step would cost as much as the result."""
+    stack: list[Node] = []
+    for count, node in enumerate(nodes, 1):
+        while not count & 1:
+            node, count = operation(stack.pop(), node), count >> 1
+        stack.append(node)
+    while len(stack) > 1:
+        stack.append(operation(stack.pop(), stack.pop()))
+    return stack[0] if stack else neutral
+
+
+def minimise(manager: Any, root: Node, seconds: int) -> None:
+    """Only at the end, and in one pass, which gains most. During compilation it costs far more than it saves."""
+    if seconds and root.size() in WORTH_MINIMISING:
+        manager.set_vtree_search_convergence_threshold(ONE_PASS)
+        manager.set_vtree_search_time_limit(seconds)
+        manager.minimize_limited()
+
+
+def cut(items: Sequence[Item], lengths: Iterable[int]) -> Iterator[Sequence[Item]]:
+    return (items[start:end] for start, end in itertools.pairwise(itertools.accumulate(lengths, initial=0)))
+
+
+@contextlib.contextmanager
+def nameless_file() -> Iterator[tuple[BinaryIO, bytes]]:
+    """The library reads and writes only by path. This file leaves nothing behind if the process is killed."""
+    with tempfile.TemporaryFile() as file:
+        yield file, b"/dev/fd/%d" % file.fileno()
+
+
+def manager_for(job: Job) -> Any:
+    from pysdd.sdd import SddManager, Vtree
+
+    with nameless_file() as (file, path):
+        file.write(b"vtree %d\n" % len(job.left))
+        for node, (left, right) in enumerate(zip(job.left, job.right, strict=True)):
+            file.write(b"L %d %d\n" % (node, left) if right < 0 else b"I %d %d %d\n" % (node, left, right))
+        file.seek(0)
+        return SddManager.from_vtree(Vtree.from_file(path))
+
+
+def saved(thing: Any) -> Iterator[list[bytes]]:
+    """The lines for the nodes of a diagram or a vtree. Having them written is far quicker than visiting them."""
+    with nameless_file() as (file, path):
+        thing.save(path)
+        file.seek(0)
+        missing = int(next(line for line in file if not line.startswith(b"c")).split()[1])
+        for line in file:
+            missing -= line.endswith(b"\n")
+            yield line.split()
+    if missing:
+        raise OSError("no room for a temporary file")
+
+
+def exported(manager: Any, root: Node) -> list["array[int]"]:
+    """The vtree as in model/nnf.py; each node's name, kind, label and size; the names of primes and subs in turn."""
+    left, right = (array("i", [-1]) * (2 * manager.var_count() - 1) for _ in range(2))
+    for kind, position, *children in saved(manager.vtree()):
+        left[int(position)] = int(children[0])
+        if kind == b"I":
+            right[int(position)] = int(children[1])
+    nodes, elements = array("i"), array("i")
+    for words in saved(root):
+        if words[0] == b"D":
+            nodes.extend((int(words[1]), DECISION, int(words[2]), int(words[3])))
+            elements.extend(map(int, words[4:]))
+        elif words[0] == b"L":
+            nodes.extend((int(words[1]), LITERAL, int(words[3]), 0))
+        else:
+            nodes.extend((int(words[1]), TRUE if words[0] == b"T" else FALSE, 0, 0))
+    return [left, right, nodes, elements]
+
+
+def read_array(file: BinaryIO) -> "array[int]":
+    length, items = array("i"), array("i")
+    length.fromfile(file, 1)
+    items.fromfile(file, length[0])
+    return items
+
+
+def write_arrays(file: BinaryIO, arrays: Iterable[Sequence[int]]) -> None:
+    for items in arrays:
+        file.write(array("i", [len(items)]))
+        file.write(items if isinstance(items, array) else array("i", items))
+    file.flush()
+
+
+def die_with(parent: int) -> None:
+    """Elsewhere than on Linux, an orphan ends at its next join."""
+    if sys.platform == "linux":
+        with contextlib.suppress(ImportError, OSError, AttributeError):
+            import ctypes
+
+            ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    if os.getppid() != parent:
+        os._exit(1)
+
+
+def limit_growth(memory: int) -> None:
+    """Refuses what is allocated too suddenly for the parent to see. What is reserved by now is mostly untouched."""
+    with contextlib.suppress(OSError, ValueError), open("/proc/self/statm", "rb") as file:
+        reserved = int(file.read().split()[5]) * resource.getpagesize()
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        if soft == resource.RLIM_INFINITY or reserved + memory < soft:
+            resource.setrlimit(resource.RLIMIT_DATA, (reserved + memory, hard))
+
+
+def work(job: Job, parent: int, memory: int) -> None:
+    """Never returns: freeing the nodes one by one would only take time."""
+    try:
+        manager = manager_for(job)
+        limit_growth(memory)
+        root = Compiler(manager, job, parent).run()
+        minimise(manager, root, job.minimising[0])
+        write_arrays(sys.stdout.buffer, exported(manager, root))
+        os._exit(0)
+    except MemoryError:
+        os._exit(OUT_OF_MEMORY)
+    except Exception as error:
+        print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
+        os._exit(1)
+
+
+def depth(job: Job) -> int:
+    heights: list[int] = []
+    for left, right in zip(job.left, job.right, strict=True):
+        heights.append(0 if right < 0 else 1 + max(heights[left], heights[right]))
+    return heights[-1]
+
+
+def main(parent: int, memory: int, library: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    die_with(parent)
+    sys.path.append(library)
+    job = Job(*(read_array(sys.stdin.buffer) for _ in Job._fields))
+    threading.stack_size(min(BASE_STACK + STACK_PER_LEVEL * depth(job), MOST_STACK))
+    worker = threading.Thread(target=work, args=(job, parent, memory))
+    worker.start()
+    worker.join()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])

@@ -1,0 +1,90 @@
+"""Runs child.py under the limits, and turns every way in which it can end into an answer or an error."""
+
+import contextlib
+import importlib.util
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from pbpkit.compile.sdd import child
+from pbpkit.errors import Error, LimitError
+from pbpkit.limits import MEGABYTE, Limits
+from pbpkit.model.arrays import Ints
+
+POLL_SECONDS = 0.01
+INTERPRETER = 20 * MEGABYTE  # the child's own memory, which the limit does not cover
+ANSWER_ARRAYS = 4
+ALLOCATION_FAILURES = ("alloc failed", "MemoryError", "can't start new thread")  # the library's words, and Python's
+
+
+def run(job: child.Job, limits: Limits) -> list[Ints]:
+    """The arrays of `child.exported`. They cross in nameless files, on which neither side can block."""
+    with contextlib.ExitStack() as stack:
+        try:
+            question, answer, complaints = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
+            child.write_arrays(question, job)
+            question.seek(0)
+            process = subprocess.Popen(_command(limits), stdin=question, stdout=answer, stderr=complaints)
+        except OSError as error:
+            raise Error(f"cannot start the SDD compiler: {error}") from None
+        try:
+            _watch(process, limits)
+        finally:
+            process.kill()
+            process.wait()
+        if process.returncode:
+            complaints.seek(0)
+            raise _failure(process.returncode, complaints.read().decode(errors="replace").strip(), limits)
+        answer.seek(0)
+        return [_read_array(answer) for _ in range(ANSWER_ARRAYS)]
+
+
+def _command(limits: Limits) -> list[str]:
+    """The child skips `site`, which is slow, and is told where this process would find pysdd."""
+    spec = importlib.util.find_spec("pysdd")
+    if spec is None or spec.origin is None:
+        raise Error("the sdd backend needs the package pysdd, which is not installed")
+    library = Path(spec.origin).parents[1]
+    return [sys.executable, "-P", "-S", child.__file__, str(os.getpid()), str(limits.memory), str(library)]
+
+
+def _watch(process: "subprocess.Popen[bytes]", limits: Limits) -> None:
+    while True:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(POLL_SECONDS)
+            return
+        limits.poll()
+        if _resident(process.pid) > limits.memory + INTERPRETER:
+            raise limits.out_of_memory()
+
+
+def _resident(pid: int) -> int:
+    """In bytes, or 0 where the system does not say."""
+    try:
+        return int(Path(f"/proc/{pid}/statm").read_bytes().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    except (OSError, IndexError):
+        return 0
+
+
+def _failure(status: int, complaint: str, limits: Limits) -> Error:
+    if status == child.OUT_OF_MEMORY or any(words in complaint for words in ALLOCATION_FAILURES):
+        return limits.out_of_memory()
+    if status == -signal.SIGKILL:
+        return LimitError("the SDD compiler was killed, most likely because the system ran out of memory")
+    if status < 0:
+        return Error(f"the SDD compiler was ended by signal {-status} ({signal.strsignal(-status)})")
+    return Error(f"the SDD compiler failed: {complaint.splitlines()[-1] if complaint else f'exit status {status}'}")
+
+
+def _read_array(file: BinaryIO) -> Ints:
+    header = file.read(4)
+    size = 4 * int.from_bytes(header, sys.byteorder)
+    if len(header) < 4 or len(data := file.read(size)) < size:
+        raise Error("the SDD compiler ended without a whole answer")
+    return np.frombuffer(data, np.int32)
