@@ -72,6 +72,7 @@ $(VENV)/.configuration: always | $(VENV)/pyvenv.cfg
 $(VENV)/.installed: $(VENV)/.tools $(VENV)/.configuration CMakeLists.txt $(filter-out %.py,$(FILES))
 	@echo "Building pbpkit; the first time takes a few minutes."
 	@PATH="$(BIN):$$PATH" $(PIP) --no-build-isolation -Cbuild-dir=$(BUILD) $(SETTINGS) --editable .
+	@"$(BIN)/python" -m compileall -q $(PACKAGES)
 	@touch $@
 
 # Two runs of pip must not share an environment. The C++ build is parallel in any case.

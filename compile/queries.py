@@ -62,7 +62,8 @@ class Queries:
         mantissas, exponents, flat = self._program.evaluate(rows, marginals, limits)
         columns = len(self.compiled.state_literals)
         evaluation = Evaluation(mantissas, exponents, flat.reshape(len(rows), columns) if marginals else None)
-        evaluation.whole = not self.compiled.weighted and rows.likelihoods is None
+        hard = rows.likelihoods is None or bool(np.isin(rows.likelihoods, (0, 1)).all())
+        evaluation.whole = hard and not self.compiled.weighted
         if evaluation.whole:
             large = np.flatnonzero(exponents > EXACT_BITS)
             evaluation.exact = dict(

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pbpkit.errors import InputError
-from pbpkit.formats.text import _GZIP, _MARKS, _OTHER_ARCHIVES, _XZ, Content, _decode
+from pbpkit.formats.text import GZIP, MARKS, OTHER_ARCHIVES, XZ, Content, decode
 
 PIECE_BYTES = 1 << 18
 MAX_LINE_BYTES = 1 << 25
@@ -49,13 +49,13 @@ class Stream:
                     raise InputError("it is closed", self.source)
                 file: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
                 size = os.fstat(file.fileno()).st_size if file.seekable() else 0
-                stream, magic = file, file.peek(len(_XZ))
-                if magic.startswith(_GZIP):
+                stream, magic = file, file.peek(len(XZ))
+                if magic.startswith(GZIP):
                     import gzip
                     import zlib
 
                     stream, corrupt = stack.enter_context(gzip.open(file)), (zlib.error, gzip.BadGzipFile, EOFError)
-                elif magic.startswith(_XZ):
+                elif magic.startswith(XZ):
                     import lzma
 
                     stream, corrupt = stack.enter_context(lzma.open(file)), (lzma.LZMAError, EOFError)
@@ -88,12 +88,12 @@ class Stream:
     def _narrowed(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         """With UTF-16 and UTF-32 turned into UTF-8, so that lines can be cut before they are decoded."""
         first = next(chunks, b"")
-        for magic, archive in _OTHER_ARCHIVES.items():
+        for magic, archive in OTHER_ARCHIVES.items():
             if first.startswith(magic):
                 advice = "unpack it, or save it as CSV if it is a workbook"
                 raise InputError(f"this is a {archive} archive; {advice}", self.source)
         chunks = itertools.chain([first], chunks)
-        wide = next((encoding for mark, encoding in _MARKS.items() if first.startswith(mark)), None)
+        wide = next((encoding for mark, encoding in MARKS.items() if first.startswith(mark)), None)
         if wide is None and first[:4].count(0) == 2:
             wide = "utf-16-le" if first[0] else "utf-16-be"
         try:
@@ -104,5 +104,5 @@ class Stream:
     def _text(self, data: bytes) -> str:
         if b"\0" in data:
             raise InputError("this is not a text file", self.source)
-        string = _decode(data, self.source).replace("\ufeff", "")
+        string = decode(data, self.source).replace("\ufeff", "")
         return string.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in string else string

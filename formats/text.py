@@ -16,9 +16,9 @@ MAX_BYTES = 1 << 30  # of a file, before and after decompression
 CHUNK = 1 << 24
 QUOTED_LENGTH = 40  # of a piece of the input in a message
 
-_GZIP, _XZ = b"\x1f\x8b", b"\xfd7zXZ\0"
-_OTHER_ARCHIVES = {b"PK\3\4": "zip", b"BZh": "bzip2", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
-_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
+GZIP, XZ = b"\x1f\x8b", b"\xfd7zXZ\0"
+OTHER_ARCHIVES = {b"PK\3\4": "zip", b"BZh": "bzip2", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
+MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -62,10 +62,10 @@ class Content:
     @functools.cached_property
     def text(self) -> Text:
         """Decoded, with every line ending in a line feed."""
-        for magic, archive in _OTHER_ARCHIVES.items():
+        for magic, archive in OTHER_ARCHIVES.items():
             if self.data.startswith(magic):
                 raise InputError(f"this is a {archive} archive; unpack it, or compress with gzip or xz", self.source)
-        string = _decode(self.data, self.source).replace("\ufeff", "").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+        string = decode(self.data, self.source).replace("\ufeff", "").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
         if "\0" in string:
             raise InputError("this is not a text file", self.source)
         if "\r" in string:
@@ -90,7 +90,7 @@ def read_content(path: str | os.PathLike[str]) -> Content:
             data = _drain(sys.stdin.buffer, source)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}", source) from None
-    return Content(_decompress(data, source) if data.startswith((_GZIP, _XZ)) else data, source)
+    return Content(_decompress(data, source) if data.startswith((GZIP, XZ)) else data, source)
 
 
 def quote(piece: str) -> str:
@@ -118,7 +118,7 @@ def _drain(stream: IO[bytes] | io.BufferedIOBase, source: str, keep: bool = True
 def _decompress(data: bytes, source: str) -> bytes:
     opener: Callable[[IO[bytes]], io.BufferedIOBase]
     corrupt: type[Exception]
-    if data.startswith(_GZIP):
+    if data.startswith(GZIP):
         import gzip
         import zlib
 
@@ -141,8 +141,8 @@ def _decompress(data: bytes, source: str) -> bytes:
         raise InputError(f"the {kind} data is corrupt or truncated ({error})", source) from None
 
 
-def _decode(data: bytes, source: str) -> str:
-    wide = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+def decode(data: bytes, source: str) -> str:
+    wide = next((encoding for mark, encoding in MARKS.items() if data.startswith(mark)), None)
     if wide is None and data[:4].count(0) == 2:  # every format starts in ASCII, which gives unmarked UTF-16 away
         wide = "utf-16-le" if data[0] else "utf-16-be"
     if wide:

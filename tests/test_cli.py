@@ -59,6 +59,13 @@ def test_compressed_standard_input():
     assert record["value"] == "17/10"
 
 
+def test_a_circuit_is_counted_and_described(cnf, tmp_path):
+    assert pbpkit("compile", cnf("p cnf 2 1\nc weights 0 1 1 1\n1 0\n"), "-o", tmp_path / "c.pbpc").status == 0
+    assert pbpkit("count", tmp_path / "c.pbpc").out.startswith("s SATISFIABLE\nc s type wmc\nc s log10-estimate -inf")
+    assert pbpkit("count", tmp_path / "c.pbpc", "-e", -1).out.startswith("s UNSATISFIABLE")
+    assert pbpkit("info", tmp_path / "c.pbpc", "--json").records()[0]["kind"] == "circuit of a formula"
+
+
 def test_info_counts_eliminated_variables(instances):
     (facts,) = pbpkit("info", instances / "fork.cnf", "--json").records()
     assert facts["kind"] == "weighted CNF"

@@ -91,7 +91,7 @@ def test_samples_read_back_and_do_not_depend_on_blocks(ask, tmp_path, monkeypatc
 
 def test_counts_keep_their_precision(tmp_path):
     (tmp_path / "free.cnf").write_text("p cnf 100 1\n1 2 0\n")
-    (tmp_path / "rows").write_text("[]\n[-1, -2]\n[-1]\n")
+    (tmp_path / "rows").write_text("[]\n[3, -3]\n[-1]\n")
     records = pbpkit("query", tmp_path / "free.cnf", "--evidence", tmp_path / "rows", "--json").records()
     assert [(r["value"], r["exact"]) for r in records] == [(str(3 * 2**98), True), ("0", True), (str(2**98), True)]
     soft = [f"--soft={variable}=1e-300,1e-300" for variable in range(1, 11)]

@@ -1,7 +1,10 @@
 """`pbpkit count`."""
 
+import dataclasses
 import json
 from argparse import Namespace
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from pbpkit.api import count_within
 from pbpkit.cli.inputs import cache_of, evidence_of, model_of
@@ -11,6 +14,9 @@ from pbpkit.model import CNF, PBP, Network
 from pbpkit.model.evidence import Evidence, observed_literals
 from pbpkit.result import Result
 
+if TYPE_CHECKING:
+    from pbpkit.circuit import Circuit
+
 
 def run(options: Namespace, limits: Limits) -> int:
     model = model_of(options)
@@ -18,10 +24,12 @@ def run(options: Namespace, limits: Limits) -> int:
     result = count_within(model, evidence, options.backend, options.exact, limits, cache_of(options))
     if options.json:
         emit(json.dumps(record(result)))
-    elif isinstance(model, Network):
+    elif isinstance(model, CNF | PBP):
+        emit(*competition_lines(result, model.weighted, lambda: _has_model(model, evidence, limits)))
+    elif isinstance(model, Network) or model._compiled.kind == "network":
         emit(str(result))
     else:
-        emit(*competition_lines(result, model, evidence, limits))
+        emit(*competition_lines(result, model._compiled.weighted, lambda: _has_term(model, evidence, limits)))
     return 0
 
 
@@ -37,24 +45,31 @@ def record(result: Result) -> dict[str, object]:
     }
 
 
-def competition_lines(result: Result, model: CNF | PBP, evidence: Evidence, limits: Limits) -> list[str]:
-    """The output of the Model Counting Competition."""
+def competition_lines(result: Result, weighted: bool, satisfiable: Callable[[], bool]) -> list[str]:
+    """The output of the Model Counting Competition. Its first line is about the clauses, whatever the weights sum to."""
     value = str(result)
-    satisfiable = value != "0"
-    if not satisfiable and model.weighted:  # the weights may be zero or cancel, and the first line is about the clauses
-        from pbpkit.search import backbone
-
-        clauses = model if isinstance(model, CNF) else model.clauses()
-        satisfiable = backbone.satisfiable(clauses.with_units(observed_literals(model.variables, evidence)), limits)
+    status = "SATISFIABLE" if value != "0" or (weighted and satisfiable()) else "UNSATISFIABLE"
     if not result.exact:
         notation = "double prec-sci"
-    elif model.weighted:
+    elif weighted:
         notation, value = "arb frac", value if "/" in value else f"{value}/1"
     else:
         notation = "arb int"
     return [
-        "s SATISFIABLE" if satisfiable else "s UNSATISFIABLE",
-        f"c s type {'wmc' if model.weighted else 'mc'}",
+        f"s {status}",
+        f"c s type {'wmc' if weighted else 'mc'}",
         f"c s {'neg' if value.startswith('-') else ''}log10-estimate {result.log10:.15g}",
         f"c s exact {notation} {value}",
     ]
+
+
+def _has_model(model: CNF | PBP, evidence: Evidence, limits: Limits) -> bool:
+    from pbpkit.search.backbone import satisfiable
+
+    clauses = model if isinstance(model, CNF) else model.clauses()
+    return satisfiable(clauses.with_units(observed_literals(model.variables, evidence)), limits)
+
+
+def _has_term(circuit: "Circuit", evidence: Evidence, limits: Limits) -> bool:
+    unweighted = dataclasses.replace(circuit._compiled, weights=circuit._compiled.weights.ones())
+    return type(circuit)(unweighted)._count(evidence, False, limits).value != 0

@@ -17,7 +17,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "help": "observe a state of a network, or a literal of a formula (-e 3, -e -3); may be repeated",
     },
     "--evidence": {"metavar": "FILE", "help": "read evidence from a file"},
-    "--evidence-format": {"metavar": "F", "help": "inst, evid or evid-old (default: from the content)"},
+    "--evidence-format": {"metavar": "F", "help": "csv, jsonl, inst, evid or evid-old (default: from the content)"},
     "--backend": {
         "default": backends.DEFAULT,
         "metavar": "B",

@@ -92,5 +92,8 @@ class Weights:
         rationals = self.rationals and tuple(map(self.rationals.__getitem__, indices.tolist()))
         return Weights(self.mantissas[indices], self.exponents[indices], rationals)
 
+    def ones(self) -> "Weights":
+        return self.taken(np.minimum(np.arange(len(self)), ONE))
+
     def magnitudes(self) -> "Weights":
         return Weights(np.abs(self.mantissas), self.exponents)
