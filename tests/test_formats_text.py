@@ -50,7 +50,7 @@ def test_compression_is_found_without_a_name(compress, monkeypatch):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
-        (gzip.compress(b"p cnf 0 0")[:-5], "gzip data is corrupt"),
+        (gzip.compress(b"p cnf 0 0", mtime=0)[:-5], "gzip data is corrupt"),
         (lzma.compress(b"p cnf 0 0")[:-5], "xz data is corrupt"),
         (b"PK\3\4....", "zip archive"),
         (b"\x7fELF\0\1", "not a text file"),

@@ -46,7 +46,7 @@ def record(result: Result) -> dict[str, object]:
 
 
 def competition_lines(result: Result, weighted: bool, satisfiable: Callable[[], bool]) -> list[str]:
-    """The output of the Model Counting Competition. Its first line is about the clauses, whatever the weights sum to."""
+    """The Model Counting Competition's output. Its first line is about the clauses, whatever the weights sum to."""
     value = str(result)
     status = "SATISFIABLE" if value != "0" or (weighted and satisfiable()) else "UNSATISFIABLE"
     if not result.exact:

@@ -122,6 +122,6 @@ def parser() -> argparse.ArgumentParser:
         )
         for option in options:
             command.add_argument(
-                *option.split(), **OPTIONS[option], **({"required": True} if option in required else {})
+                *option.split(), **OPTIONS[option] | ({"required": True} if option in required else {})
             )
     return root

@@ -57,7 +57,7 @@ class Parameters:
 
     @classmethod
     def of_literals(cls, variables: int) -> "Parameters":
-        """Weights on literals alone. The index of a literal's weight is the number of its negation: false comes first."""
+        """Weights on literals alone. A literal's weight has the number of its negation, so false comes first."""
         names = tuple(map(str, range(1, variables + 1)))
         return cls(names, ((2,),) * variables, np.arange(2, 2 * variables + 2, dtype=np.int32))
 
