@@ -28,9 +28,13 @@ kernel(encode _encode
   pbpkit/encode/binding.cpp pbpkit/encode/factors.cpp pbpkit/encode/prune.cpp pbpkit/encode/simplify.cpp)
 kernel(plan _plan
   pbpkit/plan/binding.cpp pbpkit/plan/anneal.cpp pbpkit/plan/depths.cpp pbpkit/plan/hypergraph.cpp
-  pbpkit/plan/min_fill.cpp pbpkit/plan/planner.cpp pbpkit/plan/sweep.cpp pbpkit/plan/tree.cpp)
+  pbpkit/plan/min_fill.cpp pbpkit/plan/planner.cpp pbpkit/plan/split.cpp pbpkit/plan/sweep.cpp pbpkit/plan/tree.cpp)
 set(search search/components.cpp search/counter.cpp search/propagator.cpp)
 kernel(search _search search/binding.cpp ${search})
 kernel(compile _trace compile/trace_binding.cpp compile/builder.cpp ${search})
 kernel(compile _program compile/program_binding.cpp compile/program.cpp compile/builder.cpp)
 kernel(compile _smooth compile/smooth_binding.cpp compile/smooth.cpp compile/builder.cpp)
+set(schedule compile/jointree/schedule.cpp pbpkit/plan/hypergraph.cpp pbpkit/plan/tree.cpp)
+kernel(compile/jointree _jointree
+  compile/jointree/binding.cpp compile/jointree/count.cpp compile/jointree/joiner.cpp compile/jointree/tables.cpp
+  compile/jointree/unroll.cpp compile/builder.cpp ${schedule})

@@ -1,4 +1,5 @@
 from fractions import Fraction
+from typing import Generic, TypeVar, type_check_only
 
 from pbpkit.limits import Limits
 from pbpkit.model.arrays import Floats, Ints, Longs
@@ -6,8 +7,11 @@ from pbpkit.model.circuit import Nodes
 from pbpkit.model.rows import Rows
 from pbpkit.model.weights import Weights
 
-class Program:
-    def __init__(self, body: Nodes, weights: Weights, offsets: Longs, literals: Ints, limits: Limits, /) -> None: ...
+_Body = TypeVar("_Body")
+
+@type_check_only
+class Queries(Generic[_Body]):
+    def __init__(self, body: _Body, weights: Weights, offsets: Longs, literals: Ints, limits: Limits, /) -> None: ...
     @property
     def roundings(self) -> float: ...
     def evaluate(self, rows: Rows, marginals: bool, limits: Limits, /) -> tuple[Floats, Longs, Floats]: ...
@@ -17,3 +21,5 @@ class Program:
     def evaluate_exactly(
         self, rows: Rows, pool: Weights, marginals: bool, limits: Limits, /
     ) -> tuple[list[Fraction], list[Fraction]]: ...
+
+class Program(Queries[Nodes]): ...

@@ -16,7 +16,9 @@ struct alignas(64) Lanes {
   Lanes(const Half& low, const Half& high) : halves{low, high} {}
 
   Lanes& operator+=(const Lanes& other) { return halves[0] += other.halves[0], halves[1] += other.halves[1], *this; }
-  friend Lanes operator*(const Lanes& a, const Lanes& b) { return {a.halves[0] * b.halves[0], a.halves[1] * b.halves[1]}; }
+  friend Lanes operator*(const Lanes& a, const Lanes& b) {
+    return {a.halves[0] * b.halves[0], a.halves[1] * b.halves[1]};
+  }
   friend Lanes operator*(double a, const Lanes& b) { return {a * b.halves[0], a * b.halves[1]}; }
 
   Half halves[2];
@@ -44,6 +46,7 @@ inline void raise(Wide& x, const Wide& y) {
 
 inline bool is_zero(double x) { return x == 0; }
 inline bool is_zero(const Wide& x) { return x.is_zero(); }
+inline bool is_zero(const Rational& x) { return x.is_zero(); }
 inline double to_double(double x) { return x; }
 inline double to_double(const Wide& x) { return x.to_double(); }
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from pbpkit.compile._program import Program
+from pbpkit.compile.jointree._jointree import Tables
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model.arrays import Floats, Ints, Longs, ints, offsets_of
@@ -101,9 +102,12 @@ class Queries:
         mantissas, exponents, gradient = self._program.differentiate(rows, multiplicities, limits)
         return Evaluation(mantissas, exponents), gradient
 
-    def _prepared(self, weights: Weights, limits: Limits) -> Program:
-        compiled = self.compiled
-        return Program(compiled.body, weights, offsets_of(compiled.vocabulary.sizes), compiled.state_literals, limits)
+    def _prepared(self, weights: Weights, limits: Limits) -> Program | Tables:
+        body, literals = self.compiled.body, self.compiled.state_literals
+        offsets = offsets_of(self.compiled.vocabulary.sizes)
+        if isinstance(body, Nodes):
+            return Program(body, weights, offsets, literals, limits)
+        return Tables(body, weights, offsets, literals, limits)
 
     def _exactly(self, rows: Rows, marginals: bool, limits: Limits) -> tuple[list[Fraction], list[Fraction]]:
         """The counts and, if asked, the count of each state, row after row."""

@@ -8,6 +8,8 @@
 
 namespace pbpkit::compile {
 
+inline bool left_range() { return std::fetestexcept(FE_UNDERFLOW | FE_OVERFLOW); }
+
 // Whether `pass`, which must leave its results in memory, kept within range on this thread.
 template <class Pass>
 bool stays_in_range(Pass pass) {
@@ -15,7 +17,7 @@ bool stays_in_range(Pass pass) {
   asm volatile("" ::: "memory");
   pass();
   asm volatile("" ::: "memory");
-  return !std::fetestexcept(FE_UNDERFLOW | FE_OVERFLOW);
+  return !left_range();
 }
 
 inline bool fits_double(const Wide& value) { return value.is_zero() || std::isnormal(value.to_double()); }

@@ -20,7 +20,7 @@ if TYPE_CHECKING:  # counting a model needs nothing of circuits
     from pbpkit.model.circuit import Compiled
     from pbpkit.model.nnf import Foreign
 
-__all__ = ["FORMATS", "Content", "parse_model", "read_content", "read_model", "write_circuit"]
+__all__ = ["FORMATS", "Content", "parse_model", "read_content", "read_model"]
 
 _READERS = {
     "cnf": "dimacs",
@@ -57,14 +57,6 @@ def parse_model(content: Content, format: str | None = None, normalize: bool = T
     with _collector_paused():
         model: Model | Compiled | Foreign = reader.read(content, format, normalize)
     return model
-
-
-def write_circuit(compiled: "Compiled", path: str | os.PathLike[str], format: str | None = None) -> None:
-    """Write "pbpc", "c2d", "d4", "sdd" or "dot", by default as the extension says, and any files that go beside it."""
-    from pbpkit.formats.circuits import write
-
-    with _collector_paused():
-        write(compiled, path, format)
 
 
 @contextlib.contextmanager

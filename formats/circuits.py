@@ -14,6 +14,7 @@ from pbpkit.formats.side import SUFFIX, existing, side_lines
 from pbpkit.model.circuit import FALSE, TRUE, Compiled
 
 CIRCUIT_FORMATS = ("pbpc", "c2d", "d4", "sdd", "dot")
+NEED_NODES = ("c2d", "d4", "dot")  # these cannot hold a schedule
 _EXTENSIONS = {".d4.nnf": "d4", ".nnf": "c2d", ".sdd": "sdd", ".dot": "dot", ".gv": "dot"}
 
 
@@ -25,10 +26,7 @@ def format_of(path: str, format: str | None) -> str:
     return format
 
 
-def write(compiled: Compiled, path: str | os.PathLike[str], format: str | None) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {type(path).__name__}")
-    path = os.fsdecode(path)
+def write(compiled: Compiled, path: str, format: str | None) -> None:
     format = format_of(path, format)
     if format in ("pbpc", "dot"):
         data = pbpc.dumps(compiled) if format == "pbpc" else dot.dumps(compiled).encode()

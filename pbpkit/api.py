@@ -104,7 +104,7 @@ def count_within(
         return Result(*known, True, time.perf_counter() - start)
     with limits.enforced():
         pbp = _encoded(model, observed, exact, limits, cache)
-        number = backends.count_accurately(counter, pbp, limits, exact)
+        number, backend = backends.count_accurately(counter, pbp, limits, exact)
     if cache:
         cache.store_count(key, number, backend)
     return Result(number, backend, False, time.perf_counter() - start)

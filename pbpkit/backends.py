@@ -15,18 +15,30 @@ if TYPE_CHECKING:
     from pbpkit.encode.whole import Encoded
     from pbpkit.model.circuit import Compiled
 
-Counter = Callable[[PBP, Limits, bool], Number]  # the last argument asks for an exact count
+Counter = Callable[[PBP, Limits, bool], tuple[Number, str]]  # asked if exact; tells who counted
 Compiler = Callable[["Encoded", Limits], "Compiled"]
 
 # The modules that have a function `count`, and those that have `compile_encoded`.
-COUNTERS = {"search": "pbpkit.search.counter", "pysat": "pbpkit.search.dpll", "sdd": "pbpkit.compile.sdd"}
-COMPILERS = {"search": "pbpkit.compile.trace", "sdd": "pbpkit.compile.sdd.circuit"}
-DEFAULT = "search"
+COUNTERS = {
+    "auto": "pbpkit.compile.auto",
+    "search": "pbpkit.search.counter",
+    "jointree": "pbpkit.compile.jointree",
+    "pysat": "pbpkit.search.dpll",
+    "sdd": "pbpkit.compile.sdd",
+}
+COMPILERS = {
+    "auto": "pbpkit.compile.auto.circuit",
+    "search": "pbpkit.compile.trace",
+    "jointree": "pbpkit.compile.jointree.circuit",
+    "sdd": "pbpkit.compile.sdd.circuit",
+}
+DEFAULT = "auto"
 
 
 def counter(backend: str) -> Counter:
-    function: Counter = _module(backend, COUNTERS, "count").count
-    return function
+    count = _module(backend, COUNTERS, "count").count
+    named: Counter = count if backend == "auto" else lambda *arguments: (count(*arguments), backend)
+    return named
 
 
 def compiler(backend: str) -> Compiler:
@@ -42,15 +54,15 @@ def _module(backend: str, modules: dict[str, str], job: str) -> ModuleType:
     return importlib.import_module(modules[backend])
 
 
-def count_accurately(count: Counter, pbp: PBP, limits: Limits, exact: bool) -> Number:
+def count_accurately(count: Counter, pbp: PBP, limits: Limits, exact: bool) -> tuple[Number, str]:
     """Count to within RELATIVE_ERROR, exactly where negative weights cancel too far for floating point."""
-    number = count(pbp, limits, exact)
+    number, backend = count(pbp, limits, exact)
     if exact or not (pbp.weights.mantissas < 0).any():
-        return number
+        return number, backend
     # Each term of the sum is rounded at most once for each factor and variable, and the terms' magnitudes sum to this.
-    magnitude = count(dataclasses.replace(pbp, weights=pbp.weights.magnitudes()), limits, False)
+    magnitude, _ = count(dataclasses.replace(pbp, weights=pbp.weights.magnitudes()), limits, False)
     assert isinstance(number, Wide)
     assert isinstance(magnitude, Wide)
     roundings = 2 * (pbp.factors + pbp.variables + len(pbp.scale) + 1)
     error = magnitude * Wide(roundings * ROUNDING / RELATIVE_ERROR)
-    return number if error.log10() <= number.log10() else count(pbp, limits, True)
+    return (number, backend) if error.log10() <= number.log10() else count(pbp, limits, True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pbpkit.answers import Answers
+from pbpkit.compile.jointree.circuit import unrolled
 from pbpkit.compile.parameters import by_parameter, reweighted
 from pbpkit.compile.queries import Queries
 from pbpkit.errors import InputError
@@ -127,9 +128,14 @@ class Circuit:
 
     def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
         """Write the circuit, all at once or not at all, as the extension says: .pbpc, .nnf, .sdd or .dot."""
-        from pbpkit.formats import write_circuit
+        from pbpkit.formats.circuits import NEED_NODES, format_of, write
 
-        write_circuit(self._compiled, path, format)
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not {type(path).__name__}")
+        path, limits = os.fsdecode(path), Limits()
+        with limits.enforced():
+            flat = format_of(path, format) in NEED_NODES
+            write(unrolled(self._compiled, limits) if flat else self._compiled, path, format)
 
     def __repr__(self) -> str:
         return (

@@ -29,8 +29,8 @@ class Poller {
   using Clock = std::chrono::steady_clock;
 
   __attribute__((noinline)) void look() {
-    next_look_ = spent_ + 500'000;
-    if (Clock::now() - last_call_ < std::chrono::milliseconds(20)) return;
+    next_look_ = spent_ + 250'000;
+    if (Clock::now() - last_call_ < std::chrono::milliseconds(2)) return;
     callback_(progress ? progress() : std::numeric_limits<double>::quiet_NaN());
     last_call_ = Clock::now();
   }

@@ -1,6 +1,7 @@
 """The time, memory and cores that one call may use."""
 
 import contextlib
+import copy
 import math
 import numbers
 import os
@@ -12,6 +13,10 @@ from pbpkit.errors import InputError, LimitError
 
 MEGABYTE = 1 << 20
 DEFAULT_MEMORY_SHARE = 0.5  # of the machine's memory
+
+
+class Cancelled(Exception):
+    """Another thread has made this one's work needless. It never reaches the user."""
 
 
 class Limits:
@@ -37,13 +42,31 @@ class Limits:
         self.memory = _default_memory() if memory is None else int(min(memory * MEGABYTE, 2**60))
         self.jobs = _cores() if jobs is None else int(jobs)
         self.progress = progress
+        self._cancelled = False
 
     def poll(self, done: float | None = None) -> None:
         """Raise if the time is up. `done` is the share of the work finished, where the caller knows it."""
         if time.monotonic() >= self.deadline:
             raise self.out_of_time()
+        if self._cancelled:
+            raise Cancelled
         if self.progress:
             self.progress(done)
+
+    def within(self, memory: float) -> "Limits":
+        """The same limits with at most this many bytes."""
+        tighter = copy.copy(self)
+        tighter.memory = int(min(self.memory, memory))
+        return tighter
+
+    def cancellable(self, jobs: int) -> "Limits":
+        """The same limits for another thread, which shows no progress."""
+        other = copy.copy(self)
+        other.jobs, other.progress = jobs, None
+        return other
+
+    def cancel(self) -> None:
+        self._cancelled = True
 
     def remaining(self) -> float:
         """Seconds left; infinite without a timeout."""

@@ -24,26 +24,27 @@ def satisfiable(cnf: CNF, limits: Limits) -> bool:
     return has_model(_renumbered(cnf.offsets, cnf.literals)[0], limits)
 
 
-def implied_clauses(pbp: PBP, limits: Limits, effort: int) -> list[list[int]]:
+def implied_clauses(pbp: PBP, limits: Limits, effort: int) -> tuple[list[list[int]], bool]:
     """Clauses that every assignment of nonzero weight satisfies: units, and pairs that make two literals equivalent.
 
     The answer is `[[]]` if there is no such assignment. `effort` is about the microseconds to spend, but is counted in
-    work, so the answer repeats. With enough of it, the answer has every unit and equivalence that the clauses imply.
+    work, so the answer repeats. The flag says that it was enough to find every unit and equivalence.
     """
     loading = LITERAL_COST * (
         np.diff(pbp.offsets)[(pbp.p == ZERO) | (pbp.q == ZERO)].sum() + np.square(np.diff(pbp.group_offsets)).sum()
     )
     if loading >= effort:
-        return []
+        return [], False
     clauses, variables = _renumbered(*_clauses(pbp.without_groups()))
     solver = Solver(len(variables), clauses, limits)
     answer = solver.solve([], effort - loading)
     if answer is False:
-        return [[]]
+        return [[]], True
     if answer is None or not len(variables):
-        return []
+        return [], answer is not None
     names = [0, *variables.tolist(), *(-variables[::-1]).tolist()]
-    return [[names[literal] for literal in clause] for clause in _Prover(solver, effort - loading).run()]
+    prover = _Prover(solver, effort - loading)
+    return [[names[literal] for literal in clause] for clause in prover.run()], prover.complete
 
 
 def _clauses(pbp: PBP) -> tuple[Longs, Ints]:
@@ -73,6 +74,7 @@ class _Prover:
         self.solver = solver
         self.effort = effort
         self.model_work = 0.0
+        self.complete = True
         self.first = ints([0, *solver.model()])
         self.leaders = np.zeros(len(self.first), dtype=np.int64)
         self.rng = random.Random(0)
@@ -96,7 +98,9 @@ class _Prover:
         return proved
 
     def _remaining(self) -> float:
-        return self.effort - self.solver.work - self.model_work
+        remaining = self.effort - self.solver.work - self.model_work
+        self.complete &= remaining > 0
+        return remaining
 
     def _entailed(self, clause: list[int]) -> bool:
         effort = min(self._remaining(), QUESTION_SHARE * self.effort)
@@ -106,6 +110,7 @@ class _Prover:
             self._vary_phases()
         elif refuted is False:
             self.solver.add(clause)
+        self.complete &= refuted is not None
         return refuted is False
 
     def _split_classes(self, flipped: Flags) -> None:

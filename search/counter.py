@@ -49,15 +49,20 @@ def search(kernel: "type[Search[T]]", pbp: PBP, limits: Limits) -> tuple[T, Simp
 
 def prepared(simplified: Simplified, plan: Plan, effort: int, limits: Limits) -> tuple[Simplified, Plan]:
     """An instance with the same count, and a plan for it that is at least as good as this one."""
-    from pbpkit.search.backbone import implied_clauses
-
     planning = int(effort * PLANNING_SHARE)
-    if clauses := implied_clauses(simplified.pbp, limits, int(effort * BACKBONE_SHARE / 1000)):
-        smaller = simplified.given(clauses, limits)
-        if smaller.pbp.variables < simplified.pbp.variables:
-            other = Plan(smaller.pbp, limits)
-            other.improve(planning, limits)
-            if other.work <= plan.work:
-                return smaller, other
+    if smaller := with_backbone(simplified, effort * BACKBONE_SHARE, limits)[0]:
+        other = Plan(smaller.pbp, limits)
+        other.improve(planning, limits)
+        if other.work <= plan.work:
+            return smaller, other
     plan.improve(planning, limits)
     return simplified, plan
+
+
+def with_backbone(simplified: Simplified, effort: float, limits: Limits) -> tuple[Simplified | None, bool]:
+    """The instance without the variables that a SAT solver shows fixed or equal, if any; and whether that is all."""
+    from pbpkit.search.backbone import implied_clauses
+
+    clauses, complete = implied_clauses(simplified.pbp, limits, int(effort / 1000))
+    smaller = simplified.given(clauses, limits) if clauses else simplified
+    return smaller if smaller.pbp.variables < simplified.pbp.variables else None, complete

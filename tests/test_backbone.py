@@ -32,7 +32,7 @@ def pigeonhole(holes):
 @pytest.mark.parametrize("seed", range(200))
 def test_every_unit_and_equivalence_is_found_and_nothing_else(seed):
     pbp = random_pbp(random.Random(seed), max_variables=8)
-    found, expected = implied_clauses(pbp, Limits(), PLENTY), list(models(pbp))
+    found, expected = implied_clauses(pbp, Limits(), PLENTY)[0], list(models(pbp))
     if not expected:
         assert found == [[]]
         return
@@ -50,16 +50,16 @@ def test_any_effort_gives_a_sound_and_repeatable_answer(seed):
     clauses = [random_literals(rng, range(1, 11), 3) for _ in range(30)]
     pbp = PBP.of(10, []).with_clauses([*clauses, [1, -2], [-1, 2]])
     expected = list(models(pbp))
-    assert implied_clauses(pbp, Limits(), 0) == []
+    assert implied_clauses(pbp, Limits(), 0) == ([], False)
     for effort in (50, 100, 200, 400, 800):
-        found = implied_clauses(pbp, Limits(), effort)
+        found, _ = implied_clauses(pbp, Limits(), effort)
         assert all(true.intersection(clause) for true in expected for clause in found)
-        assert found == implied_clauses(pbp, Limits(), effort)
+        assert found == implied_clauses(pbp, Limits(), effort)[0]
 
 
 def test_the_effort_ends_a_hard_search():
     variables, clauses = pigeonhole(14)
-    assert implied_clauses(PBP.of(variables, []).with_clauses(clauses), Limits(), 20_000) == []
+    assert implied_clauses(PBP.of(variables, []).with_clauses(clauses), Limits(), 20_000) == ([], False)
 
 
 @pytest.mark.parametrize("seed", range(100))

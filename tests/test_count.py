@@ -13,6 +13,7 @@ from pbpkit.model import CNF, Network
 from pbpkit.model.enumeration import count_by_enumeration
 
 pytestmark = pytest.mark.kernel
+TIGHT = dict.fromkeys(("auto", "search", "pysat", "jointree"), 0.0002)  # megabytes: caches evict and tables are sliced
 
 
 def named(model, evidence):
@@ -30,11 +31,11 @@ def assert_close(value, expected):
 @pytest.mark.parametrize("seed", range(4))
 def test_equals_enumeration(backend, generate, seed):
     rng = random.Random(seed)
-    for _ in range(100):
+    for _ in range(3 if backend == "sdd" else 100):  # each SDD takes a process
         model = generate(rng)
         evidence = random_evidence(rng, model)
         expected = count_by_enumeration(model, evidence, Limits())
-        options = {"backend": backend, "cache": False, "memory": rng.choice([None, 0.0002])}
+        options = {"backend": backend, "cache": False, "memory": rng.choice([None, TIGHT.get(backend)])}
         assert pbpkit.count(model, named(model, evidence), exact=True, **options).value == expected
         assert_close(pbpkit.count(model, named(model, evidence), **options).value, expected)
 

@@ -12,6 +12,7 @@ from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.arrays import Flags, Ints, ints, offsets_of, owners, unflatten
 from pbpkit.model.circuit import FALSE, TRUE, UNOBSERVED, Compiled, Nodes, Parameters, boolean_vocabulary
 from pbpkit.model.nnf import SDD
+from pbpkit.model.schedule import Schedule
 from pbpkit.model.vocabulary import Vocabulary
 from pbpkit.model.weights import ONE, ZERO, Weights
 
@@ -27,7 +28,7 @@ class Encoded:
     built_in: Ints
     parameters: Parameters
 
-    def compiled(self, backend: str, body: Nodes, state_literals: Ints, sdd: SDD | None = None) -> Compiled:
+    def compiled(self, backend: str, body: Nodes | Schedule, state_literals: Ints, sdd: SDD | None = None) -> Compiled:
         names = (self.vocabulary, state_literals, self.built_in)
         return Compiled(self.kind, backend, *names, self.parameters, self.pbp.weights, body, sdd)
 

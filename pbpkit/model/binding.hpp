@@ -5,6 +5,7 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>
 
+#include <cfenv>
 #include <map>
 
 #include "pbpkit/kernel.hpp"
@@ -113,7 +114,10 @@ template <class Work>
 auto released(nb::handle limits, Work work) {
   Poller poller([limits](double done) {
     const nb::gil_scoped_acquire gil;
+    std::fexcept_t flags;  // kernels read these to see underflow, and NumPy clears them
+    std::fegetexceptflag(&flags, FE_ALL_EXCEPT);
     limits.attr("poll")(std::isnan(done) ? nb::none() : nb::cast(done));
+    std::fesetexceptflag(&flags, FE_ALL_EXCEPT);
   });
   const nb::gil_scoped_release unlocked;
   return work(poller);

@@ -8,6 +8,7 @@ import numpy as np
 
 from pbpkit.model.arrays import Ints, Longs, freeze, ints, offsets_of
 from pbpkit.model.nnf import SDD
+from pbpkit.model.schedule import Schedule
 from pbpkit.model.vocabulary import Vocabulary
 from pbpkit.model.weights import ONE, Weights
 
@@ -82,7 +83,7 @@ class Compiled:
     built_in: Ints
     parameters: Parameters
     weights: Weights
-    body: Nodes
+    body: Nodes | Schedule
     sdd: SDD | None = None
 
     def __post_init__(self) -> None:
@@ -90,8 +91,8 @@ class Compiled:
 
     @property
     def size(self) -> int:
-        """The multiplications in one pass."""
-        return len(self.body.terms) // 2
+        """The terms of a node array, or the joins of a schedule."""
+        return len(self.body.terms) // 2 if isinstance(self.body, Nodes) else len(self.body.joins)
 
     @functools.cached_property
     def weighted(self) -> bool:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from pbpkit.model.arrays import Ints, Longs, flatten, freeze, ints, offsets_of, select, unflatten
+from pbpkit.model.arrays import Flags, Ints, Longs, flatten, freeze, ints, offsets_of, select, unflatten
 from pbpkit.model.cnf import CNF
 from pbpkit.model.weights import ONE, ZERO, Weights
 
@@ -70,6 +70,20 @@ class PBP:
         plain = self.without_groups()
         offsets, negations = select(plain.offsets, plain.literals, (plain.p == ZERO) & (plain.q == ONE))
         return dataclasses.replace(CNF.of(self.variables, []), offsets=offsets, literals=-negations)
+
+    def restricted(self, kept: Flags) -> "PBP":
+        """The part over the variables that `kept` marks, from position 1. No factor or group may lie partly outside."""
+        renamed = ints(np.cumsum(kept) - kept[0])
+
+        def part(offsets: Longs, literals: Ints) -> tuple[Flags, Longs, Ints]:
+            inside = kept[np.abs(literals[offsets[:-1]])]
+            offsets, literals = select(offsets, literals, inside)
+            return inside, offsets, np.sign(literals) * renamed[np.abs(literals)]
+
+        inside, offsets, literals = part(self.offsets, self.literals)
+        _, group_offsets, grouped = part(self.group_offsets, self.group_literals)
+        p, q = self.p[inside], self.q[inside]
+        return PBP(int(renamed[-1]), offsets, literals, p, q, self.weights, self.scale, group_offsets, grouped)
 
     def with_clauses(self, clauses: Iterable[Sequence[int]]) -> "PBP":
         offsets, literals = flatten(clauses)

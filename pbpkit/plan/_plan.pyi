@@ -1,6 +1,8 @@
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
-from pbpkit.model.arrays import Ints
+from pbpkit.model.arrays import Ints, Longs
+
+def split_sparse_tables(pbp: PBP, /) -> PBP | None: ...
 
 class Plan:
     """A project-join tree for an instance; tree.hpp says how its nodes are numbered. Arrays by variable skip 0."""
@@ -23,5 +25,9 @@ class Plan:
         """-1 for an empty conjunction. A factor over more than 64 axes has a leaf that does not hold its scope."""
     def projections(self) -> Ints:
         """By variable, the node that projects it out."""
+    def scopes(self) -> tuple[Longs, Ints]:
+        """The axes of each leaf."""
+    def hard_components(self, work: float, /) -> Ints:
+        """By variable, a number from 1 for each connected component with more work than this, and 0 for the rest."""
     def depths(self) -> Ints:
         """By variable, how late a search should branch on it."""

@@ -8,7 +8,6 @@ namespace {
 
 struct Plan {
   std::vector<int> axis_of, table_of;
-  bool tabular;
   plan::Planner planner;
 
   nb::object by_variable(const std::vector<int>& by_axis) const {
@@ -21,14 +20,18 @@ struct Plan {
 }  // namespace
 
 NB_MODULE(_plan, module) {
+  module.def("split_sparse_tables", [](nb::handle source) {
+    auto split = plan::split_sparse_tables(read_pbp(source));
+    return split ? to_python(std::move(*split), source.attr("weights")) : nb::none();
+  });
   nb::class_<Plan>(module, "Plan")
       .def("__init__",
            [](Plan* self, nb::handle source, nb::handle limits) {
              const PBP pbp = read_pbp(source);
              released(limits, [&](Poller& poller) {
                plan::Layout layout(pbp);
-               const bool tabular = !plan::break_long_scopes(layout);
-               new (self) Plan{layout.axis_of, layout.table_of, tabular, plan::Planner(std::move(layout), poller)};
+               plan::break_long_scopes(layout);
+               new (self) Plan{layout.axis_of, layout.table_of, plan::Planner(std::move(layout), poller)};
              });
            })
       .def("improve",
@@ -42,11 +45,20 @@ NB_MODULE(_plan, module) {
       .def("joins",
            [](const Plan& self) {
              std::vector<int32_t> children;
-             for (const plan::Join& join : self.planner.tree().joins) children.insert(children.end(), {join.left, join.right});
+             for (const plan::Join& join : self.planner.tree().joins)
+               children.insert(children.end(), {join.left, join.right});
              return to_numpy(std::move(children)).attr("reshape")(-1, 2);
            })
-      .def_prop_ro("leaves", [](const Plan& self) { return self.planner.leaves(); })
+      .def_prop_ro("leaves", [](const Plan& self) { return self.planner.hypergraph().scopes.size(); })
       .def("leaf_of_factors", [](const Plan& self) { return to_numpy(self.table_of); })
+      .def("scopes",
+           [](const Plan& self) {
+             Ragged<int32_t> scopes;
+             for (const plan::Scope& scope : self.planner.hypergraph().scopes) scopes.append(scope);
+             return nb::make_tuple(to_numpy(std::move(scopes.offsets)), to_numpy(std::move(scopes.items)));
+           })
+      .def("hard_components",
+           [](const Plan& self, double work) { return self.by_variable(self.planner.hard_components(work)); })
       .def("projections", [](const Plan& self) { return self.by_variable(self.planner.projections()); })
       .def("depths", [](const Plan& self) { return self.by_variable(self.planner.depths()); });
 }

@@ -44,7 +44,7 @@ Ragged<int> distinct_scopes(const PBP& pbp, const std::vector<int>& axis_of, std
 
 }  // namespace
 
-Layout::Layout(const PBP& pbp) : axis_of(size_t(pbp.variables) + 1, -1), tests(pbp.literal_slots()) {
+Axes::Axes(const PBP& pbp) : axis_of(size_t(pbp.variables) + 1, -1), tests(pbp.literal_slots()) {
   for (int group = 0; group < pbp.groups.size(); ++group) {
     int state = 0;
     for (Literal literal : pbp.groups[group]) {
@@ -56,12 +56,17 @@ Layout::Layout(const PBP& pbp) : axis_of(size_t(pbp.variables) + 1, -1), tests(p
   }
   for (int variable = 1; variable <= pbp.variables; ++variable) {
     if (axis_of[variable] >= 0) continue;
-    axis_of[variable] = axes();
+    axis_of[variable] = int(sizes.size());
     tests[positive(variable)] = {0, true};
     tests[negated(positive(variable))] = {1, true};
     sizes.push_back(2);
   }
+}
 
+Layout::Layout(const PBP& pbp) {
+  Axes numbered(pbp);
+  sizes = std::move(numbered.sizes);
+  axis_of = std::move(numbered.axis_of);
   const Ragged<int> distinct = distinct_scopes(pbp, axis_of, table_of);
   std::vector<int> longest_first(distinct.size()), home(distinct.size(), -1);
   std::iota(longest_first.begin(), longest_first.end(), 0);

@@ -1,6 +1,8 @@
 // An instance as tables over axes. An axis is a group, or a Boolean variable that is in none.
 #pragma once
 
+#include <optional>
+
 #include "pbpkit/model/pbp.hpp"
 
 namespace pbpkit::plan {
@@ -19,9 +21,9 @@ struct Hypergraph {
   }
 };
 
-// Each factor lies in one table, no table's scope is inside another's, and every axis is in some table.
-struct Layout : Hypergraph {
-  explicit Layout(const PBP& pbp);
+// The groups come first, then the other variables in order. Stored schedules rely on that numbering.
+struct Axes {
+  explicit Axes(const PBP& pbp);
 
   // A literal says that its axis is in one state, or that it is not.
   struct Test {
@@ -29,10 +31,21 @@ struct Layout : Hypergraph {
     bool equal;
   };
 
+  std::vector<int> sizes;    // by axis
+  std::vector<int> axis_of;  // by variable
+  std::vector<Test> tests;   // by literal
+};
+
+// Each factor lies in one table, no table's scope is inside another's, and every axis is in some table.
+struct Layout : Hypergraph {
+  explicit Layout(const PBP& pbp);
+
   std::vector<int> axis_of;   // by variable
-  std::vector<Test> tests;    // by literal
   std::vector<int> table_of;  // by factor
 };
+
+// The instance with new variables that break up the tables that only a few long factors make large, if it has any.
+std::optional<PBP> split_sparse_tables(const PBP& pbp);
 
 // For each axis, the axes that share a scope with it.
 Ragged<int> primal_graph(const Hypergraph& hypergraph);

@@ -11,7 +11,7 @@ constexpr size_t LONGEST_SCOPE = 64;
 constexpr Ticks LEAST_EFFORT = 50'000;  // less than this buys no attempt
 constexpr double UNBOUNDED = std::numeric_limits<double>::infinity();
 
-bool break_long_scopes(Hypergraph& hypergraph) {
+void break_long_scopes(Hypergraph& hypergraph) {
   const size_t tables = hypergraph.scopes.size();
   for (size_t table = 0; table < tables; ++table) {
     if (hypergraph.scopes[table].size() <= LONGEST_SCOPE) continue;
@@ -19,7 +19,6 @@ bool break_long_scopes(Hypergraph& hypergraph) {
     hypergraph.sizes.push_back(2);
     for (int axis : std::exchange(hypergraph.scopes[table], {hub})) hypergraph.scopes.push_back({axis, hub});
   }
-  return hypergraph.scopes.size() > tables;
 }
 
 Planner::Planner(Hypergraph hypergraph, Poller& poller) : hypergraph_(std::move(hypergraph)) {
@@ -116,6 +115,23 @@ Tree Planner::tree() const {
     }
   }
   return whole;
+}
+
+std::vector<int> Planner::hard_components(double work) const {
+  const size_t leaves = hypergraph_.scopes.size();
+  std::vector<int> by_node(leaves + easy_.joins.size()), by_axis(hypergraph_.sizes.size());
+  int hard = 0;
+  for (const Core& core : cores_) {
+    if (core.best.work <= work) continue;
+    ++hard;
+    for (int node : core.nodes) by_node[node] = hard;
+  }
+  for (size_t i = easy_.joins.size(); i-- > 0;)
+    for (int child : {easy_.joins[i].left, easy_.joins[i].right})
+      if (child != NO_NODE) by_node[child] = by_node[leaves + i];
+  for (size_t leaf = 0; leaf < leaves; ++leaf)
+    for (int axis : hypergraph_.scopes[leaf]) by_axis[axis] = by_node[leaf];
+  return by_axis;
 }
 
 std::vector<int> Planner::projections() const {

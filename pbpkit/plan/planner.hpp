@@ -15,7 +15,9 @@ class Planner {
 
   Tree tree() const;
   Tree costs() const;  // the same without the joins
-  int leaves() const { return int(hypergraph_.scopes.size()); }
+  const Hypergraph& hypergraph() const { return hypergraph_; }
+  // By axis: a number from 1 for each connected component with more work than this, and 0 for the rest.
+  std::vector<int> hard_components(double work) const;
   std::vector<int> projections() const;  // by axis, the node that projects it out
   std::vector<int> depths() const;
 
@@ -39,6 +41,6 @@ class Planner {
 
 // Replaces each scope too long for any table by a star around a new axis, as in the incidence graph. A clique that
 // size would take quadratic memory and hide all other structure from the search.
-bool break_long_scopes(Hypergraph& hypergraph);
+void break_long_scopes(Hypergraph& hypergraph);
 
 }  // namespace pbpkit::plan

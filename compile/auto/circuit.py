@@ -1,0 +1,43 @@
+"""The `auto` compiler: whichever of the tables and the search's trace is predicted to answer a row faster."""
+
+import contextlib
+import math
+
+from pbpkit.compile import jointree
+from pbpkit.compile._trace import TraceSearch
+from pbpkit.compile.auto import table_cost
+from pbpkit.compile.auto.race import Candidate, Race
+from pbpkit.compile.jointree.circuit import EXPECTED_ROWS, body_of, row_cost
+from pbpkit.encode.simplify import Simplified, simplify
+from pbpkit.encode.whole import Encoded
+from pbpkit.limits import Limits
+from pbpkit.model.circuit import Compiled
+from pbpkit.model.schedule import Schedule
+
+PATIENCE = 2_000_000_000  # ticks; once tables can serve, looking much longer only keeps the user waiting
+
+
+def compile_encoded(encoded: Encoded, limits: Limits) -> Compiled:
+    # Noted between rounds: a search that finishes stops the planner at a point that differs from run to run.
+    tables: tuple[Schedule, Simplified] | None = None
+
+    def cost(candidate: Candidate) -> float:
+        nonlocal tables
+        if math.isfinite(one_row := table_cost(candidate, limits, exact=False)):
+            schedule = candidate.tables.schedule()
+            if jointree.forecast(schedule, limits).query_memory <= limits.memory:
+                tables = schedule, candidate.simplified
+                return min(EXPECTED_ROWS * one_row, PATIENCE + 3 * one_row)
+        return math.inf
+
+    circuits = []
+    with contextlib.suppress(MemoryError):  # a trace that outgrows the memory leaves the tables
+        if searched := Race(Candidate(simplify(encoded.pbp, limits), limits), TraceSearch, cost, limits).run():
+            literals = searched.simplified.image(encoded.state_literals)
+            circuits.append(encoded.compiled("search", searched.result, literals))
+    if tables is not None:
+        literals = tables[1].image(encoded.state_literals)
+        circuits.append(encoded.compiled("jointree", body_of(tables[0], limits), literals))
+    if not circuits:
+        raise limits.out_of_memory()
+    return min(circuits, key=lambda compiled: row_cost(compiled.body, limits))

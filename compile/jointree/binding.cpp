@@ -1,0 +1,35 @@
+#include "compile/jointree/binding.hpp"
+
+#include "compile/binding.hpp"
+#include "compile/jointree/count.hpp"
+#include "compile/jointree/tables.hpp"
+#include "compile/jointree/unroll.hpp"
+#include "compile/queries_binding.hpp"
+
+using namespace pbpkit;
+using compile::Resources;
+
+template <class Number>
+static nb::object count(nb::handle source, nb::handle limits) {
+  const jointree::Schedule schedule = read_schedule(source);
+  const Pool<Number> pool(source.attr("pbp").attr("weights"));
+  return to_python(
+      with_resources(limits, [&](const Resources& r) { return jointree::count(schedule, pool.values, r); }));
+}
+
+NB_MODULE(_jointree, module) {
+  module.def("count_wide", count<Wide>);
+  module.def("count_exact", count<Rational>);
+  module.def("forecast", [](nb::handle source, nb::handle limits) {
+    const jointree::Schedule schedule = read_schedule(source);
+    const auto forecast = with_resources(
+        limits, [&](const Resources& r) { return jointree::forecast(schedule, double(r.memory), r.poller); });
+    return nb::make_tuple(forecast.work, forecast.peak * sizeof(double), forecast.slices, schedule.bytes_for_queries());
+  });
+  module.def("unroll", [](nb::handle source, int weights, nb::handle limits) {
+    const jointree::Schedule schedule = read_schedule(source);
+    return to_python(
+        with_resources(limits, [&](const Resources& r) { return jointree::unroll(schedule, weights, r); }));
+  });
+  bind_queries<jointree::Tables>(module, "Tables", read_schedule);
+}

@@ -1,0 +1,17 @@
+// The conversion of a schedule, for the bindings that run one.
+#pragma once
+
+#include "compile/jointree/schedule.hpp"
+#include "pbpkit/model/binding.hpp"
+
+namespace pbpkit {
+
+inline jointree::Schedule read_schedule(nb::handle source) {
+  const auto children = view<int32_t>(source.attr("joins"));
+  std::vector<plan::Join> joins;
+  for (size_t i = 0; i + 1 < children.size(); i += 2) joins.push_back({children[i], children[i + 1]});
+  return {read_pbp(source.attr("pbp")), read_ragged(source.attr("scope_offsets"), source.attr("scopes")),
+          view<int32_t>(source.attr("leaf_of_factors")), std::move(joins)};
+}
+
+}  // namespace pbpkit

@@ -1,0 +1,170 @@
+#include "compile/jointree/count.hpp"
+
+#include "compile/range.hpp"
+
+namespace pbpkit::jointree {
+namespace {
+
+constexpr double USABLE_SHARE = 0.7;    // of the memory: blocks are rounded up, and some lie spare
+constexpr double LEAST_ENTRIES = 64;    // slicing below this saves nothing
+constexpr double MOST_SLICES = 1e15;    // more could never be finished
+constexpr double JOIN_OVERHEAD = 1000;  // in units of work
+
+// One tree of the forest, with the axes to condition on.
+class Component {
+ public:
+  Component(const Schedule& schedule, int root, double most_entries, std::vector<int>& states, Poller& poller)
+      : schedule_(schedule), order_(schedule.order_below(root)), states_(states) {
+    while ((peak = schedule.peak(order_, states_)) > std::max(most_entries, LEAST_ENTRIES) && slices <= MOST_SLICES) {
+      const int axis = best_to_slice();
+      if (axis == FREE) break;
+      states_[axis] = 0;
+      sliced_.push_back(axis);
+      slices *= schedule.axes.sizes[axis];
+      poller.tick(200 * Ticks(order_.size()));
+    }
+  }
+
+  double work() const {
+    double sum = 0;
+    for (int node : order_) sum += work_of(node, [](int) {});
+    return sum * slices;
+  }
+
+  template <class Total, class Number>
+  Total count(Span<Number> weights, const Resources& resources) {
+    if (slices > MOST_SLICES) throw std::bad_alloc();
+    Joiner joiner(resources);
+    const Table<Number> one = joiner.scalar(weights[ONE]);
+    for (int axis : sliced_) states_[axis] = 0;
+    Total total(0);
+    double done = 0;
+    size_t step = 0;
+    resources.poller.progress = [&] { return (done + double(step) / double(order_.size())) / slices; };
+    do {
+      std::vector<Table<Number>> stack;
+      for (step = 0; step < order_.size() && (stack.empty() || stack.back().peak != 0); ++step) {
+        const int node = order_[step];
+        if (node < schedule_.leaves()) {
+          stack.push_back(schedule_.filled(node, states_, weights, joiner));
+          continue;
+        }
+        const bool both = schedule_.children(node).right != NO_NODE;
+        Table<Number> joined = joiner.join(stack.back(), both ? stack[stack.size() - 2] : one, schedule_.scopes[node]);
+        if (both) stack.pop_back();
+        stack.back() = std::move(joined);
+      }
+      if (stack.back().peak != 0) total += value_of(stack.back());
+      ++done;
+    } while (next_slice());
+    resources.poller.progress = nullptr;
+    return total;
+  }
+
+  double peak = 0, slices = 1;
+
+ private:
+  // Also visits each free axis that the node's work runs over.
+  template <class Visit>
+  double work_of(int node, Visit visit) const {
+    double products = 1;
+    auto add = [&](int axis) {
+      if (states_[axis] == FREE) products = std::min(products * schedule_.axes.sizes[axis], 1e280), visit(axis);
+    };
+    const bool is_leaf = node < schedule_.leaves();
+    const Span<int> left = schedule_.scopes[is_leaf ? node : schedule_.children(node).left];
+    for (int axis : left) add(axis);
+    if (!is_leaf && schedule_.children(node).right != NO_NODE)
+      for (int axis : schedule_.scopes[schedule_.children(node).right])
+        if (!std::binary_search(left.begin(), left.end(), axis)) add(axis);
+    return JOIN_OVERHEAD + products + plan::ENTRY_COST * std::min(schedule_.entries(node, states_), 1e280);
+  }
+
+  // Of the largest table's axes, the one that most of the work runs over: slicing repeats only the rest.
+  int best_to_slice() const {
+    std::vector<double> involved(states_.size());
+    std::vector<int> axes;
+    int largest = order_[0];
+    for (int node : order_) {
+      axes.clear();
+      const double work = work_of(node, [&](int axis) { axes.push_back(axis); });
+      for (int axis : axes) involved[axis] += work;
+      if (schedule_.entries(node, states_) > schedule_.entries(largest, states_)) largest = node;
+    }
+    int best = FREE;
+    for (int axis : schedule_.scopes[largest])
+      if (states_[axis] == FREE && (best == FREE || involved[axis] > involved[best])) best = axis;
+    return schedule_.entries(largest, states_) > LEAST_ENTRIES / 4 ? best : FREE;
+  }
+
+  bool next_slice() {
+    for (int axis : sliced_) {
+      if (++states_[axis] < schedule_.axes.sizes[axis]) return true;
+      states_[axis] = 0;
+    }
+    return false;
+  }
+
+  const Schedule& schedule_;
+  std::vector<int> order_, sliced_;
+  std::vector<int>& states_;  // shared by the components, whose axes differ
+};
+
+template <class Number, class CountRoot>
+Number product_of_components(const Schedule& schedule, const std::vector<Number>& weights, CountRoot count_root) {
+  Number product(1);
+  for (int weight : schedule.pbp.scale) product *= weights[weight];
+  for (size_t i = 0; i < schedule.roots.size() && !product.is_zero(); ++i) product *= count_root(schedule.roots[i]);
+  return product;
+}
+
+double most_entries(const Resources& resources, double entry_bytes) {
+  return USABLE_SHARE * double(resources.memory) / entry_bytes;
+}
+
+}  // namespace
+
+Forecast forecast(const Schedule& schedule, double memory, Poller& poller) {
+  Forecast result;
+  std::vector<int> states = schedule.free;
+  for (int root : schedule.roots) {
+    const Component component(schedule, root, USABLE_SHARE * memory / sizeof(double), states, poller);
+    result = {result.work + component.work(), std::max(result.peak, component.peak),
+              std::max(result.slices, component.slices)};
+  }
+  return result;
+}
+
+Wide count(const Schedule& schedule, const std::vector<Wide>& weights, const Resources& resources) {
+  const std::vector<double> doubles = as_doubles(weights);
+  std::vector<int> states = schedule.free;
+  return product_of_components(schedule, weights, [&](int root) {
+    try {
+      Component component(schedule, root, most_entries(resources, sizeof(double)), states, resources.poller);
+      Wide total;
+      if (!doubles.empty() &&
+          compile::stays_in_range([&] { total = component.count<Wide, double>(doubles, resources); }))
+        return total;
+    } catch (const OutOfRange&) {
+      resources.poller.progress = nullptr;
+    }
+    states = schedule.free;
+    Component component(schedule, root, most_entries(resources, sizeof(Wide)), states, resources.poller);
+    return component.count<Wide, Wide>(weights, resources);
+  });
+}
+
+Rational count(const Schedule& schedule, const std::vector<Rational>& weights, const Resources& resources) {
+  // An entry has at most a bit for each variable and the digits of a weight for each factor that has one.
+  double bytes = sizeof(Rational) + 160 + schedule.pbp.variables / 8;
+  if (schedule.pbp.variables < 63 && weights.size() == 2) bytes = sizeof(Rational);
+  for (int factor = 0; factor < schedule.pbp.factors(); ++factor)
+    if (schedule.pbp.conjunctions[factor].size() == 1) bytes += 8;
+  std::vector<int> states = schedule.free;
+  return product_of_components(schedule, weights, [&](int root) {
+    Component component(schedule, root, most_entries(resources, bytes), states, resources.poller);
+    return component.count<Rational, Rational>(weights, resources);
+  });
+}
+
+}  // namespace pbpkit::jointree

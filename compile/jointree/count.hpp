@@ -1,0 +1,18 @@
+// Counting along a schedule. Where its tables would not fit in memory, the count is a sum over the states of a few
+// axes, each term from the same tree with those axes sliced away.
+#pragma once
+
+#include "compile/jointree/schedule.hpp"
+
+namespace pbpkit::jointree {
+
+struct Forecast {
+  double work = 0, peak = 0, slices = 1;  // peak: entries held at once; slices: the most for any component
+};
+
+Forecast forecast(const Schedule& schedule, double memory, Poller& poller);
+
+Wide count(const Schedule& schedule, const std::vector<Wide>& weights, const Resources& resources);
+Rational count(const Schedule& schedule, const std::vector<Rational>& weights, const Resources& resources);
+
+}  // namespace pbpkit::jointree

@@ -1,0 +1,37 @@
+// The queries of a circuit whose body is a schedule, a row at a time. compile/program.hpp has the same for node arrays.
+#pragma once
+
+#include <optional>
+
+#include "compile/jointree/pass.hpp"
+
+namespace pbpkit::jointree {
+
+using compile::Evaluation;
+using compile::Rows;
+
+class Tables {
+ public:
+  Tables(const Schedule& schedule, const std::vector<Wide>& weights, compile::StateLiterals literals,
+         const Resources& resources);
+  Tables(const Tables&) = delete;
+
+  Evaluation evaluate(const Rows& rows, bool marginals, const Resources& resources) const;
+  Evaluation differentiate(const Rows& rows, Span<double> multiplicities, const Resources& resources) const;
+  std::vector<int32_t> draw(const Rows& rows, const compile::Draws& draws, const Resources& resources) const;
+  std::vector<Rational> evaluate_exactly(const Rows& rows, Span<Rational> pool, std::vector<Rational>* shares,
+                                         const Resources& resources) const;
+  double roundings() const { return roundings_; }
+
+ private:
+  template <class Work>
+  void for_each_task(const Rows& rows, int64_t tasks, const Resources& resources, Work work) const;
+
+  Layout layout_;
+  std::vector<Wide> weights_;
+  Wide scale_{1};
+  std::optional<Leaves<double>> leaves_;  // unless one is beyond a double's range
+  double bytes_ = 0, roundings_ = 0;      // of one pass
+};
+
+}  // namespace pbpkit::jointree
