@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbpkit.model.arrays import unflatten
-from pbpkit.model.circuit import Compiled
+from pbpkit.model.circuit import Compiled, Nodes
 from pbpkit.model.nnf import AND, NNF, OR, NNFBuilder
 from pbpkit.model.weights import ONE, ZERO, Weights
 
@@ -25,7 +25,7 @@ def boolean_of(compiled: Compiled) -> Boolean:
 
     The models without that weight do not mention its variable, and a reader that smooths them multiplies by 1.
     """
-    body, values = compiled.body, decimals(compiled.weights)
+    body, values = nodes_of(compiled), decimals(compiled.weights)
     variables, literals = _literals(compiled)
     weights = [Fraction(1)] * (2 * variables)
     used = np.flatnonzero(np.bincount(body.terms[body.terms < body.weights], minlength=body.weights))
@@ -41,7 +41,12 @@ def boolean_of(compiled: Compiled) -> Boolean:
             if values[index] != 1:
                 weights += [values[index], 1 - values[index]]
                 meanings[index] = [len(weights) // 2]
-    return Boolean(_nnf(compiled, meanings, len(weights) // 2), weights)
+    return Boolean(_nnf(body, meanings, len(weights) // 2), weights)
+
+
+def nodes_of(compiled: Compiled) -> Nodes:
+    assert isinstance(compiled.body, Nodes), "a schedule must be unrolled first"
+    return compiled.body
 
 
 def decimals(weights: Weights) -> tuple[Fraction, ...]:
@@ -70,9 +75,9 @@ def _literals(compiled: Compiled) -> tuple[int, list[list[int]]]:
     return len(compiled.state_literals) // 2, meanings
 
 
-def _nnf(compiled: Compiled, meanings: list[list[int]], variables: int) -> NNF:
+def _nnf(body: Nodes, meanings: list[list[int]], variables: int) -> NNF:
     """`meanings` has a conjunction for each operand that is not a node."""
-    body, builder = compiled.body, NNFBuilder()
+    builder = NNFBuilder()
     factors: dict[int, list[int]] = {}  # by operand: none where it is true, and otherwise one
 
     def factors_of(operand: int) -> list[int]:

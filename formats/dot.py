@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbpkit.formats.boolean import signed
+from pbpkit.formats.boolean import nodes_of, signed
 from pbpkit.model.arrays import unflatten
 from pbpkit.model.circuit import TRUE, Compiled
 from pbpkit.model.weights import ONE
@@ -12,7 +12,7 @@ LABEL_LENGTH = 200  # characters; Graphviz refuses very long strings
 
 
 def dumps(compiled: Compiled) -> str:
-    body = compiled.body
+    body = nodes_of(compiled)
     labels, weights = _literal_labels(compiled), compiled.weights.wide()
     lines = ["digraph circuit {", "node [shape=circle];"]
     sums = unflatten(2 * body.offsets, body.terms)

@@ -9,12 +9,13 @@ from pbpkit.errors import InputError
 from pbpkit.formats import container
 from pbpkit.formats.clauses import MAX_VARIABLES
 from pbpkit.formats.container import Arrays, array_of, indices_of, offsets_in, require
+from pbpkit.formats.schedule import pack_schedule, unpack_schedule
 from pbpkit.formats.text import Content, quote
 from pbpkit.model.arrays import Ints, owners
 from pbpkit.model.circuit import BOOLEAN_STATES, UNOBSERVED, Compiled, Nodes, Parameters
 from pbpkit.model.nnf import AND, LITERAL, NNF, OR, SDD
 from pbpkit.model.vocabulary import Vocabulary
-from pbpkit.model.weights import ONE
+from pbpkit.model.weights import ONE, Weights
 
 KIND = "circuit"
 MAX_OPERANDS = 2**31 - 1
@@ -30,15 +31,14 @@ def dumps(compiled: Compiled) -> bytes:
         "states": compiled.vocabulary.states,
         "parameters": parameters.names,
         "shapes": parameters.shapes,
-        "body": "nodes",
+        "body": "nodes" if isinstance(body, Nodes) else "schedule",
         "variables": body.variables,
     }
     arrays: Arrays = {
         "state_literals": compiled.state_literals,
         "built_in": compiled.built_in,
         "entries": parameters.entries,
-        "offsets": body.offsets,
-        "terms": body.terms,
+        **({"offsets": body.offsets, "terms": body.terms} if isinstance(body, Nodes) else pack_schedule(body)),
         **container.pack_weights(compiled.weights),
     }
     if sdd is not None:
@@ -55,11 +55,11 @@ def loads(data: bytes, source: str) -> Compiled:
     header, arrays = container.unpack(data, KIND, source)
     kind, backend, form = header.get("model"), header.get("backend"), header.get("body")
     require(isinstance(form, str), "its body has no kind", source)
-    if form != "nodes":
+    if form not in ("nodes", "schedule"):
         raise InputError(f"this pbpkit cannot read a circuit of the kind {quote(str(form))}; upgrade pbpkit", source)
     require(kind in ("network", "cnf", "pbp") and isinstance(backend, str), "its model has no kind", source)
     weights = container.unpack_weights(arrays, source)
-    body = _nodes(header, arrays, len(weights), source)
+    body = (_nodes if form == "nodes" else unpack_schedule)(header, arrays, weights, source)
     vocabulary = _vocabulary(header, source)
     states = int(vocabulary.sizes.sum())
     literals = indices_of(arrays, "state_literals", range(2 * body.variables + 2), source, states)
@@ -101,12 +101,12 @@ def _parameters(header: dict[str, Any], arrays: Arrays, weights: int, source: st
     return Parameters(tuple(names), tuple(map(tuple, shapes)), entries)
 
 
-def _nodes(header: dict[str, Any], arrays: Arrays, weights: int, source: str) -> Nodes:
+def _nodes(header: dict[str, Any], arrays: Arrays, weights: Weights, source: str) -> Nodes:
     variables = header.get("variables", -1)
     require(type(variables) is int and 0 <= variables <= MAX_VARIABLES, "its number of variables is wrong", source)
     terms = indices_of(arrays, "terms", range(MAX_OPERANDS), source)
     require(len(terms) and len(terms) % 2 == 0, "its terms are not pairs", source)
-    nodes = Nodes(variables, weights, offsets_in(arrays, "offsets", len(terms) // 2, source), terms)
+    nodes = Nodes(variables, len(weights), offsets_in(arrays, "offsets", len(terms) // 2, source), terms)
     end = nodes.first_node + len(nodes.offsets) - 1
     require(end < MAX_OPERANDS and np.diff(nodes.offsets).all(), "a node has no terms", source)
     latest = np.maximum.reduceat(terms, 2 * nodes.offsets[:-1])

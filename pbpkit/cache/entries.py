@@ -5,8 +5,6 @@ import math
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pbpkit.errors import InputError
 from pbpkit.model import PBP
 from pbpkit.model.wide import Number, Wide
@@ -15,7 +13,6 @@ if TYPE_CHECKING:
     from pbpkit.model.circuit import Compiled
 
 SOURCE = "the cache"
-MAX_VARIABLES = 2**30 - 1  # the kernels number literals in 32 bits
 
 
 def write_count(number: Number, backend: str) -> bytes:
@@ -40,28 +37,18 @@ def read_count(data: bytes) -> tuple[Number, str]:
 
 
 def write_instance(pbp: PBP) -> bytes:
-    from pbpkit.formats import container
+    from pbpkit.formats.container import pack, pack_weights
+    from pbpkit.formats.instance import pack_instance
 
-    arrays = {name: value for name, value in vars(pbp).items() if isinstance(value, np.ndarray)}
-    return container.pack("instance", {"variables": int(pbp.variables)}, arrays | container.pack_weights(pbp.weights))
+    return pack("instance", {"variables": int(pbp.variables)}, pack_instance(pbp) | pack_weights(pbp.weights))
 
 
 def read_instance(data: bytes) -> PBP:
-    from pbpkit.formats.container import indices_of, offsets_in, require, unpack, unpack_weights
+    from pbpkit.formats.container import unpack, unpack_weights
+    from pbpkit.formats.instance import unpack_instance
 
     header, arrays = unpack(data, "instance", SOURCE)
-    variables = header.get("variables", -1)
-    require(type(variables) is int and 0 <= variables <= MAX_VARIABLES, "its number of variables is wrong", SOURCE)
-    weights = unpack_weights(arrays, SOURCE)
-    signed, pool = range(-variables, variables + 1), range(len(weights))
-    literals, grouped = (indices_of(arrays, name, signed, SOURCE) for name in ("literals", "group_literals"))
-    require(literals.all() and grouped.all(), "a literal is 0", SOURCE)
-    offsets = offsets_in(arrays, "offsets", len(literals), SOURCE)
-    p, q = (indices_of(arrays, name, pool, SOURCE, len(offsets) - 1) for name in "pq")
-    scale = indices_of(arrays, "scale", pool, SOURCE)
-    groups = offsets_in(arrays, "group_offsets", len(grouped), SOURCE)
-    require(np.diff(groups).all() and np.diff(np.sort(np.abs(grouped))).all(), "groups are empty or overlap", SOURCE)
-    return PBP(variables, offsets, literals, p, q, weights, scale, groups, grouped)
+    return unpack_instance(header, arrays, unpack_weights(arrays, SOURCE), SOURCE)
 
 
 def write_circuit(compiled: "Compiled") -> bytes:
