@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from pbpkit.api import count_within
+from pbpkit.cli.destination import layout_of, opened, require_logarithm, task_named_by
 from pbpkit.cli.inputs import cache_of, evidence_of, model_of
-from pbpkit.cli.terminal import emit
+from pbpkit.errors import InputError
 from pbpkit.limits import Limits
-from pbpkit.model import CNF, PBP, Network
+from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.evidence import Evidence, observed_literals
 from pbpkit.result import Result
 
@@ -19,18 +20,29 @@ if TYPE_CHECKING:
 
 
 def run(options: Namespace, limits: Limits) -> int:
+    layout = layout_of(options, ("text", "jsonl", "uai"))
+    if layout == "uai" and (task := task_named_by(options.output)) not in (None, "PR"):
+        raise InputError(f"a count is the task PR; pbpkit query answers {task}", options.output)
     model = model_of(options)
     evidence = evidence_of(options, model)
-    result = count_within(model, evidence, options.backend, options.exact, limits, cache_of(options))
-    if options.json:
-        emit(json.dumps(record(result)))
-    elif isinstance(model, CNF | PBP):
-        emit(*competition_lines(result, model.weighted, lambda: _has_model(model, evidence, limits)))
-    elif isinstance(model, Network) or model._compiled.kind == "network":
-        emit(str(result))
-    else:
-        emit(*competition_lines(result, model._compiled.weighted, lambda: _has_term(model, evidence, limits)))
+    with opened(options.output) as write:
+        result = count_within(model, evidence, options.backend, options.exact, limits, cache_of(options))
+        if layout == "uai":
+            require_logarithm(negative=str(result).startswith("-"))
+            write(f"PR\n{result.log10}\n")
+        elif layout == "jsonl":
+            write(json.dumps(record(result)) + "\n")
+        else:
+            write("\n".join(_text_lines(result, model, evidence, limits)) + "\n")
     return 0
+
+
+def _text_lines(result: Result, model: "Model | Circuit", evidence: Evidence, limits: Limits) -> list[str]:
+    if isinstance(model, CNF | PBP):
+        return competition_lines(result, model.weighted, lambda: _has_model(model, evidence, limits))
+    if isinstance(model, Network) or model._compiled.kind == "network":
+        return [str(result)]
+    return competition_lines(result, model._compiled.weighted, lambda: _has_term(model, evidence, limits))
 
 
 def record(result: Result) -> dict[str, object]:

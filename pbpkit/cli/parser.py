@@ -69,7 +69,7 @@ COMMANDS = {
     "count": Command(
         "print a formula's weighted model count, or the probability of evidence in a network",
         "pbpkit count alarm.bif -e BP=LOW",
-        ("model", *EVIDENCE, "--backend", "--exact", *COMMON),
+        ("model", *EVIDENCE, "-o --output", "--output-format", "--backend", "--exact", *COMMON),
     ),
     "compile": Command(
         "compile a model into a circuit, with any evidence built in",
@@ -121,7 +121,6 @@ def parser() -> argparse.ArgumentParser:
             name, help=purpose, description=purpose, epilog=f"example: {example}", allow_abbrev=False
         )
         for option in options:
-            command.add_argument(
-                *option.split(), **OPTIONS[option] | ({"required": True} if option in required else {})
-            )
+            settings: dict[str, Any] = {"required": True} if option in required else {}
+            command.add_argument(*option.split(), **OPTIONS[option], **settings)
     return root

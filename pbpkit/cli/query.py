@@ -1,38 +1,41 @@
 """`pbpkit query`."""
 
-import contextlib
 import itertools
-import os
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from pbpkit.api import compile_within
 from pbpkit.cli.answers import Asked, Block, csv_lines, json_lines, report
+from pbpkit.cli.destination import layout_of, opened
 from pbpkit.cli.inputs import cache_of, model_of, observations_of, vocabulary_of
+from pbpkit.cli.narrowing import beyond_built_in, circuit_for
 from pbpkit.cli.plot import Plot
-from pbpkit.cli.terminal import Progress
+from pbpkit.cli.uai import task_of, uai_lines
 from pbpkit.compile.queries import Queries
 from pbpkit.errors import InputError
-from pbpkit.formats.output import atomic_write
 from pbpkit.formats.rows import BLOCK_STATES, EvidenceFile, likelihood
 from pbpkit.limits import Limits
+from pbpkit.model import Model
 from pbpkit.model.arrays import Ints
 from pbpkit.model.rows import Rows, joined, row_of
 from pbpkit.model.vocabulary import Vocabulary
 
-EXTENSIONS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 WRITE_CHARACTERS = 1 << 16  # at a time
 
 
 def run(options: Namespace, limits: Limits) -> int:
     if options.sample is not None and not 0 < options.sample < 2**53:
         raise InputError(f"--sample takes a positive number of samples, not {options.sample}")
-    layout = _layout(options)
+    layout = layout_of(options, ("csv", "jsonl", "uai")) or (None if options.output is None else "csv")
+    marginals, mpe = options.marginals, options.mpe
+    if layout == "uai":
+        task = task_of(options.output, marginals, mpe, options.sample)
+        marginals, mpe = task == "MAR", task == "MPE"
     model = model_of(options)
     vocabulary, formula = vocabulary_of(model)
-    asked = Asked(vocabulary, options.marginals, options.mpe, options.sample)
+    asked = Asked(vocabulary, marginals, mpe, options.sample)
     plot = None if options.plot is None else Plot(options.plot, vocabulary)
 
     common = row_of(vocabulary, observations_of(options, model), formula)
@@ -43,19 +46,29 @@ def run(options: Namespace, limits: Limits) -> int:
     if file is not None:
         rows = (joined(vocabulary, block, common, formula) for block in file.blocks(vocabulary, formula))
     first = list(itertools.islice(rows, 1))  # a misspelt name should not wait for the compiler
-    layout = layout or ("report" if sum(map(len, first)) == 1 else "csv")
+    single = sum(map(len, first)) == 1
+    layout = layout or ("report" if single else "csv")
     if layout == "csv" and asked.samples and (asked.marginals or asked.mpe):
         raise InputError("CSV holds samples alone; to have them with --marginals or --mpe, use --json or a .jsonl file")
 
-    with _output(options.output) as write:
+    with opened(options.output) as write:
         start = time.perf_counter()
-        circuit = compile_within(model, None, options.backend, limits, cache_of(options))
+        rows = itertools.chain(first, rows)
+        if isinstance(model, Model):
+            # Another circuit would draw other samples from the same seed.
+            shared, repeatable = (first[0] if single else common).states[0], bool(asked.samples)
+            circuit = circuit_for(model, shared, options.backend, limits, cache_of(options), repeatable=repeatable)
+            rows = (beyond_built_in(block, circuit) for block in rows) if formula else rows
+        else:
+            circuit = compile_within(model, None, options.backend, limits)
         answerer = _Answerer(circuit._queries(limits), asked, options.seed, plot, file, limits)
-        blocks = answerer.blocks(itertools.chain(first, rows), time.perf_counter() - start)
+        blocks = answerer.blocks(rows, time.perf_counter() - start)
         if layout == "jsonl":
             texts = json_lines(blocks, asked, circuit.backend, circuit.cached)
         elif layout == "csv":
             texts = csv_lines(blocks, asked)
+        elif layout == "uai":
+            texts = uai_lines(blocks, asked)
         else:
             texts = report(next(blocks), asked, bars=sys.stdout.isatty())
         for text in _gathered(texts):
@@ -108,44 +121,11 @@ class _Answerer:
         return self._file.stream.done if self._file else self._drawn
 
 
-def _layout(options: Namespace) -> str | None:
-    """The output's format, unless it depends on the number of rows."""
-    path, layout = options.output, options.output_format
-    if layout not in (None, "csv", "jsonl"):
-        raise InputError(f"unknown output format {layout!r}; the formats are csv, jsonl")
-    for source in (options.model, options.evidence):
-        with contextlib.suppress(OSError, ValueError):
-            if path and source and os.path.isfile(path) and os.path.samefile(source, path):
-                raise InputError("the output would replace a file that is being read", path)
-    if layout is None and (extension := os.path.splitext(path or "")[1].lower()):
-        if extension not in EXTENSIONS:
-            raise InputError("end the name in .csv or .jsonl, or give --output-format", path)
-        layout = EXTENSIONS[extension]
-    if options.json and layout == "csv":
-        raise InputError("--json cannot be written as CSV", path)
-    return "jsonl" if options.json else layout or (None if path is None else "csv")
-
-
 def _soft(text: str, vocabulary: Vocabulary, formula: bool) -> Rows:
     name, equals, numbers = text.rpartition("=")
     if not equals:
         raise InputError(f"--soft takes NAME=L1,L2,... with a likelihood for each state, not {text!r}")
     return row_of(vocabulary, {name: [likelihood(number) for number in numbers.split(",")]}, formula)
-
-
-@contextlib.contextmanager
-def _output(path: str | None) -> Iterator[Callable[[str], object]]:
-    if path is None or path == "-":
-        yield _print
-    else:
-        with atomic_write(path) as file:
-            yield lambda text: file.write(text.encode())
-
-
-def _print(text: str) -> None:
-    Progress.clear()
-    encoding = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(text if text.isascii() else text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _gathered(texts: Iterable[str]) -> Iterator[str]:

@@ -1,0 +1,69 @@
+"""Where `count` and `query` write their answers, and in which format."""
+
+import contextlib
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+
+from pbpkit.cli.terminal import Progress
+from pbpkit.errors import InputError
+
+UAI_TASKS = ("PR", "MAR", "MPE")
+EXTENSIONS = {
+    "text": (".txt",),
+    "csv": (".csv",),
+    "jsonl": (".jsonl", ".ndjson", ".json"),
+    "uai": tuple(f".{task}" for task in UAI_TASKS),
+}
+
+
+def layout_of(options: Namespace, layouts: Sequence[str]) -> str | None:
+    """Which of `layouts` the options ask for, if any."""
+    path, layout = options.output, options.output_format
+    if layout not in (None, *layouts):
+        raise InputError(f"unknown output format {layout!r}; the formats are {', '.join(layouts)}")
+    for source in (options.model, options.evidence):
+        with contextlib.suppress(OSError, ValueError):
+            if path and source and os.path.isfile(path) and os.path.samefile(source, path):
+                raise InputError("the output would replace a file that is being read", path)
+    if layout is None and (extension := _extension(path)):
+        layout = next((name for name in layouts if extension in map(str.upper, EXTENSIONS[name])), None)
+        if layout is None:
+            known = " or ".join(EXTENSIONS[name][0] for name in layouts)
+            raise InputError(f"end the name in {known}, or give --output-format", path)
+    if options.json and layout not in (None, "jsonl"):
+        raise InputError(f"--json cannot be written as {layout.upper()}", path)
+    return "jsonl" if options.json else layout
+
+
+def task_named_by(path: str | None) -> str | None:
+    task = _extension(path)[1:]
+    return task if task in UAI_TASKS else None
+
+
+def require_logarithm(negative: bool) -> None:
+    if negative:
+        raise InputError("the count is negative, and a PR file holds its logarithm")
+
+
+@contextlib.contextmanager
+def opened(path: str | None) -> Iterator[Callable[[str], object]]:
+    """A function that writes text. A file appears whole or not at all."""
+    if path is None or path == "-":
+        yield _print
+        return
+    from pbpkit.formats.output import atomic_write
+
+    with atomic_write(path) as file:
+        yield lambda text: file.write(text.encode())
+
+
+def _extension(path: str | None) -> str:
+    return os.path.splitext(path or "")[1].upper()
+
+
+def _print(text: str) -> None:
+    Progress.clear()
+    encoding = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(text if text.isascii() else text.encode(encoding, "backslashreplace").decode(encoding))
