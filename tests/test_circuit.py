@@ -25,9 +25,13 @@ GENERATORS = [
 ]
 
 
-@pytest.fixture(params=COMPILERS)
-def backend(request):
-    return request.param
+@pytest.fixture(params=[*COMPILERS, "schedule"])
+def backend(request, monkeypatch):
+    """Models this small become node arrays, unless unrolling is turned off."""
+    if request.param != "schedule":
+        return request.param
+    monkeypatch.setattr("pbpkit.compile.jointree.circuit.MOST_UNROLLED_WORK", -1)
+    return "jointree"
 
 
 def joint(model, built_in):

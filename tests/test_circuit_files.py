@@ -17,6 +17,7 @@ import pytest
 from generators import random_cnf, random_evidence, random_network, random_pbp
 
 import pbpkit
+from pbpkit.compile.jointree.circuit import unrolled
 from pbpkit.compile.smooth import smooth
 from pbpkit.errors import InputError, Note
 from pbpkit.formats import container, pbpc, read_model
@@ -31,6 +32,8 @@ from pbpkit.model.weights import Weights
 pytestmark = pytest.mark.filterwarnings("ignore::pbpkit.errors.Note")
 
 SAMPLE = Path(__file__).parent / "samples" / "version1.pbpc"
+SCHEDULE_SAMPLE = SAMPLE.with_name("version1-schedule.pbpc")
+MOST_UNROLLED_WORK = "pbpkit.compile.jointree.circuit.MOST_UNROLLED_WORK"
 C2D = "nnf 5 4 2/L 1/L -1/L 2/A 2 1 2/O 1 2 0 3/"
 D4 = "o 1 0/t 2 0/1 2 1 0/1 2 -1 2 0/"
 VTREE = "vtree 3/L 0 1/L 2 2/I 1 0 2/"
@@ -118,8 +121,19 @@ def test_smoothing_a_deep_circuit_adds_few_nodes():
 
 
 @pytest.mark.parametrize("generator", [random_cnf, random_pbp, random_network])
-@pytest.mark.parametrize(("backend", "seed"), [("search", seed) for seed in range(25)] + [("sdd", 0), ("sdd", 1)])
-def test_what_is_written_reads_back_to_the_same_count(tmp_path, generator, backend, seed):
+@pytest.mark.parametrize(
+    ("backend", "seed"),
+    [
+        *itertools.product(["search", "schedule"], range(25)),
+        *itertools.product(["jointree", "auto"], range(8)),
+        ("sdd", 0),
+        ("sdd", 1),
+    ],
+)
+def test_what_is_written_reads_back_to_the_same_count(tmp_path, monkeypatch, generator, backend, seed):
+    if backend == "schedule":
+        backend = "jointree"
+        monkeypatch.setattr(MOST_UNROLLED_WORK, -1)
     rng = random.Random(seed)
     model = generator(rng)
     if isinstance(model, CNF):
@@ -317,9 +331,10 @@ def test_there_are_288_small_sudokus(corpus):
     assert count(corpus / "cnf" / "sdd" / "sudoku_4.sdd") == 288
 
 
-def test_version_1_still_opens(instances):
-    """The sample is sprinkler.bif, compiled with the backend sdd."""
-    model, circuit = pbpkit.load(instances / "sprinkler.bif"), pbpkit.load(SAMPLE)
+@pytest.mark.parametrize(("sample", "source"), [(SAMPLE, "sprinkler.bif"), (SCHEDULE_SAMPLE, "student.dne")])
+def test_version_1_still_opens(instances, sample, source):
+    """The first sample is from the backend sdd, and the second from jointree."""
+    model, circuit = pbpkit.load(instances / source), pbpkit.load(sample)
     for name, states in zip(model.vocabulary.names, model.vocabulary.states, strict=True):
         assert float(circuit.count({name: states[0]})) == pytest.approx(probability(model, name, states[0]))
 
@@ -353,6 +368,66 @@ def test_bad_content_is_refused_under_a_right_checksum():
     for case in cases:
         with pytest.raises(InputError, match="corrupt"):
             pbpc.loads(container.pack("circuit", *case), "a")
+
+
+def test_a_schedule_is_saved_with_its_new_weights(tmp_path):
+    circuit = pbpkit.load(SCHEDULE_SAMPLE).with_weights({"Difficulty": [3, 4]})
+    for name in ("a.pbpc", "a.nnf"):
+        circuit.save(tmp_path / name)
+        assert float(pbpkit.load(tmp_path / name).count()) == pytest.approx(7)
+    circuit.save(tmp_path / "a.dot")
+    assert 'label="Difficulty = easy"' in (tmp_path / "a.dot").read_text(encoding="utf-8")
+
+
+def test_a_schedule_comes_back_from_the_cache(monkeypatch, instances):
+    monkeypatch.setattr(MOST_UNROLLED_WORK, -1)
+    first, second = (pbpkit.compile_circuit(pbpkit.load(instances / "student.dne"), backend="jointree") for _ in "12")
+    assert (second.cached, second.marginals()) == (True, first.marginals())
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"joins": [0, -1, 1, -1, 2, -1, 3, 5, 4]}, "not pairs"),
+        ({"joins": [-1, 0, 1, -1, 2, -1, 3, 5, 4, 6]}, "no first child"),
+        ({"joins": [0, 3, 1, 2]}, "does not come before"),
+        ({"joins": [0, 0, 1, 2, 3, 4]}, "joined twice"),
+        ({"joins": [0, 1]}, "never joined"),
+        ({"joins": [0, 1, 2, -1]}, "two trees share"),
+        ({"scopes": [0, 2, 1, 2, 3, 0, 4]}, "ascending"),
+        ({"scopes": [0, 1, 2, 3, 3, 0, 4]}, "ascending"),
+        ({"scopes": [0, 1, 2, 2, 3, 0, 5]}, "out of range"),
+        ({"scopes": [0, 1, 2, 2, 3, 0, 3]}, "in no leaf"),
+        ({"scopes": [0, 1, 2, 2, 4, 0, 3]}, "does not fit"),
+        ({"leaf_of_factors": [2] * 24}, "does not fit"),
+        ({"leaf_of_factors": [-1] * 24}, "out of range"),
+        ({"literals": [1] * 23, "offsets": [0, *range(24)]}, "no literals"),
+        ({"literals": [-1] + [1] * 24, "offsets": [0, *range(2, 26)]}, "repeats a variable"),
+        ({"group_literals": [1, 2], "group_offsets": [0, 2]}, "too few states"),
+        ({"group_literals": [1, 2, -1]}, "overlap"),
+    ],
+)
+def test_a_bad_schedule_is_refused(changes, cause):
+    header, arrays = container.unpack(SCHEDULE_SAMPLE.read_bytes(), "circuit", "a")
+    arrays |= {name: np.array(values, arrays[name].dtype) for name, values in changes.items()}
+    with pytest.raises(InputError, match=cause):
+        pbpc.loads(container.pack("circuit", header, arrays), "a")
+
+
+@pytest.mark.kernel
+def test_a_changed_schedule_is_refused_or_agrees_with_its_trace():
+    header, arrays = container.unpack(SCHEDULE_SAMPLE.read_bytes(), "circuit", "a")
+    names = ["joins", "scopes", "scope_offsets", "leaf_of_factors", "literals", "offsets", "group_literals", "p", "q"]
+    rng, accepted = random.Random(0), 0
+    for _ in range(600):
+        array = arrays[name := rng.choice(names)].copy()
+        array[rng.randrange(len(array))] += rng.choice([-3, -2, -1, 1, 2, 3])
+        with contextlib.suppress(InputError):
+            changed = pbpc.loads(container.pack("circuit", header, arrays | {name: array}), "a")
+            tables, nodes = pbpkit.Circuit(changed), pbpkit.Circuit(unrolled(changed, Limits()))
+            assert tables.marginals()["Grade"] == pytest.approx(nodes.marginals()["Grade"], nan_ok=True)
+            accepted += 1
+    assert 50 < accepted < 400
 
 
 def test_rationals_of_any_length_are_kept():
