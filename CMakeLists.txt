@@ -38,3 +38,4 @@ set(schedule compile/jointree/schedule.cpp pbpkit/plan/hypergraph.cpp pbpkit/pla
 kernel(compile/jointree _jointree
   compile/jointree/binding.cpp compile/jointree/count.cpp compile/jointree/joiner.cpp compile/jointree/tables.cpp
   compile/jointree/unroll.cpp compile/builder.cpp ${schedule})
+kernel(compile/add _add compile/add/binding.cpp compile/add/count.cpp compile/add/order.cpp ${schedule})

@@ -23,6 +23,7 @@ COUNTERS = {
     "auto": "pbpkit.compile.auto",
     "search": "pbpkit.search.counter",
     "jointree": "pbpkit.compile.jointree",
+    "add": "pbpkit.compile.add",
     "pysat": "pbpkit.search.dpll",
     "sdd": "pbpkit.compile.sdd",
 }

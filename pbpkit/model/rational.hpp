@@ -56,6 +56,20 @@ class Rational {
   friend Rational operator*(Rational a, const Rational& b) { return a *= b; }
   friend Rational operator+(Rational a, const Rational& b) { return a += b; }
 
+  // Of representations: 1/2 and 5/10 differ, so equality implies equal values but not the reverse.
+  friend bool operator==(const Rational& a, const Rational& b) {
+    if (!a.large_ || !b.large_) return !a.large_ && !b.large_ && a.small_ == b.small_;
+    const Parts &x = *a.large_, &y = *b.large_;
+    return x.negative == y.negative && x.numerator == y.numerator && x.denominator == y.denominator;
+  }
+  uint64_t hash() const {
+    if (!large_) return uint64_t(small_);
+    uint64_t result = large_->negative;
+    for (uint64_t limb : large_->numerator) result = (result + limb) * 0x9e3779b97f4a7c15ULL + 1;
+    for (const Power& power : large_->denominator) result = (result + power.exponent) * 0x9e3779b97f4a7c15ULL;
+    return result;
+  }
+
  private:
   uint64_t magnitude() const { return small_ < 0 ? 0 - uint64_t(small_) : uint64_t(small_); }
 
