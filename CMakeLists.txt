@@ -36,6 +36,6 @@ kernel(compile _program compile/program_binding.cpp compile/program.cpp compile/
 kernel(compile _smooth compile/smooth_binding.cpp compile/smooth.cpp compile/builder.cpp)
 set(schedule compile/jointree/schedule.cpp pbpkit/plan/hypergraph.cpp pbpkit/plan/tree.cpp)
 kernel(compile/jointree _jointree
-  compile/jointree/binding.cpp compile/jointree/count.cpp compile/jointree/joiner.cpp compile/jointree/tables.cpp
-  compile/jointree/unroll.cpp compile/builder.cpp ${schedule})
+  compile/jointree/binding.cpp compile/jointree/chain.cpp compile/jointree/count.cpp compile/jointree/joiner.cpp
+  compile/jointree/tables.cpp compile/jointree/unroll.cpp compile/builder.cpp ${schedule})
 kernel(compile/add _add compile/add/binding.cpp compile/add/count.cpp compile/add/order.cpp ${schedule})

@@ -1,13 +1,16 @@
 #include "compile/jointree/count.hpp"
 
+#include "compile/jointree/chain.hpp"
 #include "compile/range.hpp"
 
 namespace pbpkit::jointree {
 namespace {
 
-constexpr double USABLE_SHARE = 0.7;    // of the memory: blocks are rounded up, and some lie spare
-constexpr double LEAST_ENTRIES = 64;    // slicing below this saves nothing
-constexpr double MOST_SLICES = 1e15;    // more could never be finished
+constexpr double USABLE_SHARE = 0.7;  // of the memory: blocks are rounded up, and some lie spare
+constexpr double LEAST_ENTRIES = 64;  // slicing below this saves nothing
+constexpr double MOST_SLICES = 1e15;  // more could never be finished
+constexpr double SMALL_TABLE = 1 << 15;
+constexpr size_t MOST_WAITING = 64;
 constexpr double JOIN_OVERHEAD = 1000;  // in units of work
 
 // One tree of the forest, with the axes to condition on.
@@ -42,19 +45,7 @@ class Component {
     size_t step = 0;
     resources.poller.progress = [&] { return (done + double(step) / double(order_.size())) / slices; };
     do {
-      std::vector<Table<Number>> stack;
-      for (step = 0; step < order_.size() && (stack.empty() || stack.back().peak != 0); ++step) {
-        const int node = order_[step];
-        if (node < schedule_.leaves()) {
-          stack.push_back(schedule_.filled(node, states_, weights, joiner));
-          continue;
-        }
-        const bool both = schedule_.children(node).right != NO_NODE;
-        Table<Number> joined = joiner.join(stack.back(), both ? stack[stack.size() - 2] : one, schedule_.scopes[node]);
-        if (both) stack.pop_back();
-        stack.back() = std::move(joined);
-      }
-      if (stack.back().peak != 0) total += value_of(stack.back());
+      total += count_slice<Total>(weights, one, joiner, step);
       ++done;
     } while (next_slice());
     resources.poller.progress = nullptr;
@@ -64,6 +55,52 @@ class Component {
   double peak = 0, slices = 1;
 
  private:
+  template <class Total, class Number>
+  Total count_slice(Span<Number> weights, const Table<Number>& one, Joiner& joiner, size_t& step) const {
+    // Doubles put their joins off while the operands that wait are small, so that several can run as a chain.
+    struct Pending {
+      Table<Number> table;
+      std::vector<Link> links{};
+      double waiting = 0;  // entries in the links
+    };
+    auto settled = [&](Pending& pending) {
+      if constexpr (std::is_same_v<Number, double>)
+        for (Span<Link> left = pending.links; !left.empty();) left.first += join_chain(pending.table, left, joiner);
+      pending.links.clear(), pending.waiting = 0;
+      return pending.table;
+    };
+    std::vector<Pending> stack;
+    for (step = 0; step < order_.size(); ++step) {
+      const int node = order_[step];
+      if (node < schedule_.leaves()) {
+        stack.push_back({schedule_.filled(node, states_, weights, joiner)});
+        continue;
+      }
+      const auto [left, right] = schedule_.children(node);
+      Table<Number> operand = one;
+      if (right != NO_NODE) {
+        if (schedule_.entries(right, states_) > schedule_.entries(left, states_))
+          std::swap(stack.back(), stack.end()[-2]);
+        operand = settled(stack.back());
+        stack.pop_back();
+      }
+      Pending& main = stack.back();
+      if (operand.peak == 0 || main.table.peak == 0) return Total(0);
+      if constexpr (std::is_same_v<Number, double>) {
+        const double entries = schedule_.entries(node, states_);
+        if (entries > SMALL_TABLE || !main.links.empty()) {
+          main.links.push_back({operand, schedule_.scopes[node]});
+          if (entries <= SMALL_TABLE || (main.waiting += double(operand.entries())) > entries / 4 ||
+              main.links.size() == MOST_WAITING)
+            settled(main);
+          continue;
+        }
+      }
+      main.table = joiner.join(main.table, operand, schedule_.scopes[node]);
+    }
+    return value_of(settled(stack.back()));
+  }
+
   // Also visits each free axis that the node's work runs over.
   template <class Visit>
   double work_of(int node, Visit visit) const {

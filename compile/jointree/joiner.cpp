@@ -22,6 +22,7 @@ constexpr size_t STRIP = 8;             // columns in registers at once
 constexpr size_t PANEL_ENTRIES = 2048;  // half of a level-one cache
 constexpr size_t ENOUGH_COLUMNS = 128, ENOUGH_ROWS = 64;
 constexpr int64_t LEAST_VECTOR = 5, LEAST_VECTOR_WORK = 128;
+constexpr int64_t CACHED_ENTRIES = 1 << 14, RUN = 32;
 constexpr int HEADROOM = 800;  // the exponent that products are scaled to; sums may grow by the rest
 constexpr double WORTH_THREADS = 400'000, TASK_WORK = 100'000;
 
@@ -175,12 +176,21 @@ Table<double> Joiner::join(const Table<double>& first, const Table<double>& seco
   const Table<double>&a = swapped ? second : first, &b = swapped ? first : second;
   if (swapped) loops_.sort(a.dimensions, b.dimensions, staying);
 
-  tile_.gather(loops_.kept, ENOUGH_COLUMNS, [&](const Loop& loop) { return !broadcasts || loop.stride.b == 0; });
+  // Two large tables laid out differently meet in a tile that has the innermost axes of both, to use whole cache lines.
+  const bool transposes = !broadcasts && b.entries() > CACHED_ENTRIES;
+  if (transposes)
+    std::stable_partition(loops_.kept.begin(), loops_.kept.end(), [](const Loop& loop) {
+      return (loop.stride.a && loop.stride.a < RUN) || (loop.stride.b && loop.stride.b < RUN);
+    });
+  tile_.gather(loops_.kept, transposes ? RUN * RUN : ENOUGH_COLUMNS,
+               [&](const Loop& loop) { return !broadcasts || loop.stride.b == 0; });
   across_.gather(loops_.kept, broadcasts ? ENOUGH_ROWS : 1, [](const Loop& loop) { return loop.stride.a == 0; });
   summed_.gather(loops_.summed, ENOUGH_ROWS);
   Table<double> result = arena.table<double>(dimensions_of({&tile_.loops, &across_.loops, &loops_.kept}));
   const int shift = std::clamp(HEADROOM - magnitude(a.peak) - std::max(magnitude(b.peak), -200), -1022, 1023);
   result.exponent = a.exponent + b.exponent - shift;
+  const double terms = double(summed_.steps.size()) * double(steps_of(loops_.summed));
+  last_bound_ = std::ldexp(terms, magnitude(a.peak) + magnitude(b.peak) + shift + 2);
   const Job job{a.data,        b.data,      result.data,   std::ldexp(1.0, shift), loops_.kept,
                 loops_.summed, tile_.steps, across_.steps, summed_.steps};
   int64_t run = 1;  // how many entries of a tile lie side by side

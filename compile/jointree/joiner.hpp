@@ -21,6 +21,9 @@ class Joiner {
 
   Table<double> join(const Table<double>& a, const Table<double>& b, Span<int> staying, Projection = Projection::SUM);
 
+  // A bound on the entries of the last join that follows from its operands' peaks alone.
+  double last_bound() const { return last_bound_; }
+
   // The plain version, for Wide and Rational.
   template <class Number>
   Table<Number> join(const Table<Number>& a, const Table<Number>& b, Span<int> staying,
@@ -82,6 +85,7 @@ class Joiner {
   LoopSorter loops_;
   Block tile_, across_, summed_;
   Odometer* rest_ = nullptr;
+  double last_bound_ = 0;
   std::vector<std::vector<double>> panels_;  // one for each thread
 };
 

@@ -11,7 +11,7 @@
 namespace pbpkit::encode {
 
 // Spreading over the same zeros again and again could take quadratic time; this many looks an entry are allowed.
-constexpr int64_t LOOKS_PER_ENTRY = 32;
+constexpr int64_t LOOKS_PER_ENTRY = 8;
 
 std::vector<Literal> FactorWriter::add_variable(int states) {
   if (states == 1) return {TRUE_LITERAL};
