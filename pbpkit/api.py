@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pbpkit import backends
 from pbpkit.cache import Cache
-from pbpkit.encode import encode, resolved
+from pbpkit.encode import Observed, encode, resolved
 from pbpkit.errors import InputError
 from pbpkit.formats import read_model
 from pbpkit.limits import Limits
@@ -122,7 +122,7 @@ def compile_within(
         return _circuit(model, backend)
     compiler = backends.compiler(backend)
     observed = resolved(model, evidence)
-    key = cache.key(model, "circuit", observed, backend) if cache else ""
+    key = circuit_key(cache, model, observed, backend) if cache else ""
     if cache and (compiled := cache.load_circuit(key)):
         return Circuit(compiled, cached=True)
     with limits.enforced():
@@ -132,7 +132,11 @@ def compile_within(
     return Circuit(compiled)
 
 
-def _encoded(model: Model, observed: list[tuple[int, int]], exact: bool, limits: Limits, cache: Cache | None) -> PBP:
+def circuit_key(cache: Cache, model: Model, observed: Observed, backend: str) -> str:
+    return cache.key(model, "circuit", observed, backend)
+
+
+def _encoded(model: Model, observed: Observed, exact: bool, limits: Limits, cache: Cache | None) -> PBP:
     key = cache.key(model, "instance", observed, exact) if cache else ""
     if cache and (pbp := cache.load_instance(key)):
         return pbp

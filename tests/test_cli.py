@@ -66,6 +66,17 @@ def test_a_circuit_is_counted_and_described(cnf, tmp_path):
     assert pbpkit("info", tmp_path / "c.pbpc", "--json").records()[0]["kind"] == "circuit of a formula"
 
 
+def test_info_names_the_backend_and_the_reason(instances, tmp_path):
+    for path, backend in (
+        (instances / "misconception.uai", "jointree"),
+        (write_hopeless(tmp_path / "h.cnf"), "search"),
+    ):
+        (facts,) = pbpkit("info", path, "--json").records()
+        assert facts["backend"] == backend
+        assert facts["predicted_work"] >= 2 ** facts["width"]
+        assert "tables" in facts["reason"]
+
+
 def test_info_counts_eliminated_variables(instances):
     (facts,) = pbpkit("info", instances / "fork.cnf", "--json").records()
     assert facts["kind"] == "weighted CNF"

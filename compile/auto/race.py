@@ -36,6 +36,7 @@ class Candidate:
         self.simplified = simplified
         self.tables = TablePlan(simplified.pbp, limits)
         self._own: Plan | None = None
+        self._backbone_complete = False
 
     def search_plan(self, limits: Limits) -> Plan:
         if self.tables.pbp is self.simplified.pbp:
@@ -47,6 +48,19 @@ class Candidate:
         plans = [self.tables.plan] if self._own is None else [self.tables.plan, self._own]
         for plan in plans:
             plan.improve(int(effort / len(plans)), limits)
+
+    def prepared(self, effort: float, backbone: bool, limits: Limits) -> "Candidate":
+        """This one with better plans, or a smaller instance with a plan as good. Takes about `effort` on one core."""
+        if backbone and not self._backbone_complete:
+            effort /= 2
+            smaller, self._backbone_complete = with_backbone(self.simplified, effort, limits)
+            if smaller is not None:
+                other = Candidate(smaller, limits)
+                other._backbone_complete = self._backbone_complete
+                other.improve(effort / 2, limits)
+                return other if other.tables.plan.work <= self.tables.plan.work else self
+        self.improve(effort / 2, limits)
+        return self
 
     @property
     def has_logic(self) -> bool:
@@ -69,7 +83,6 @@ class Race(Generic[T]):
         self.best, self._kernel, self._cost, self._limits = candidate, kernel, cost, limits
         self._search: Search[T] | None = None
         self._searched, self._predicted = candidate.simplified, math.inf
-        self._backbone_may_grow = True
 
     def run(self) -> Searched[T] | None:
         """The search's result, or None if the tables of `best` should run."""
@@ -96,17 +109,7 @@ class Race(Generic[T]):
         return beside(lambda own: search.run(int(effort), own), lambda own: self._prepare(effort, own), limits)
 
     def _prepare(self, effort: float, limits: Limits) -> None:
-        if effort >= FIRST_BACKBONE_EFFORT and self._backbone_may_grow:
-            effort /= 2
-            smaller, complete = with_backbone(self.best.simplified, effort, limits)
-            self._backbone_may_grow = not complete
-            if smaller is not None:
-                other = Candidate(smaller, limits)
-                other.improve(effort / 2, limits)
-                if other.tables.plan.work <= self.best.tables.plan.work:
-                    self.best = other
-                return
-        self.best.improve(effort / 2, limits)
+        self.best = self.best.prepared(effort, effort >= FIRST_BACKBONE_EFFORT, limits)
 
 
 def beside(main: Callable[[Limits], U | None], other: Callable[[Limits], None], limits: Limits) -> U | None:

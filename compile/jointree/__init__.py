@@ -11,7 +11,7 @@ from pbpkit.model.wide import Number
 from pbpkit.plan import TablePlan
 
 # What a unit of a plan's work takes, in ticks. Never scaled by the cores, so that they change no decision.
-TICKS_PER_WORK = 0.15
+TICKS_PER_WORK = 0.2
 TICKS_PER_EXACT_WORK = 10
 
 
@@ -24,8 +24,8 @@ class Forecast(NamedTuple):
     query_memory: float  # in bytes, for the passes of one row
 
 
-def forecast(schedule: Schedule, limits: Limits) -> Forecast:
-    return Forecast(*_jointree.forecast(schedule, limits))
+def forecast(schedule: Schedule, limits: Limits, memory: float | None = None) -> Forecast:
+    return Forecast(*_jointree.forecast(schedule, memory or limits.memory, limits))
 
 
 def ticks_per_work(exact: bool) -> float:

@@ -20,10 +20,10 @@ static nb::object count(nb::handle source, nb::handle limits) {
 NB_MODULE(_jointree, module) {
   module.def("count_wide", count<Wide>);
   module.def("count_exact", count<Rational>);
-  module.def("forecast", [](nb::handle source, nb::handle limits) {
+  module.def("forecast", [](nb::handle source, double memory, nb::handle limits) {
     const jointree::Schedule schedule = read_schedule(source);
-    const auto forecast = with_resources(
-        limits, [&](const Resources& r) { return jointree::forecast(schedule, double(r.memory), r.poller); });
+    const auto forecast =
+        with_resources(limits, [&](const Resources& r) { return jointree::forecast(schedule, memory, r.poller); });
     return nb::make_tuple(forecast.work, forecast.peak * sizeof(double), forecast.slices, schedule.bytes_for_queries());
   });
   module.def("unroll", [](nb::handle source, int weights, nb::handle limits) {

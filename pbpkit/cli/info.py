@@ -5,13 +5,13 @@ from argparse import Namespace
 
 from pbpkit.cli.inputs import evidence_of, model_of
 from pbpkit.cli.terminal import emit
+from pbpkit.compile.auto.prediction import predict
 from pbpkit.encode import encode, resolved
 from pbpkit.encode.simplify import simplify
-from pbpkit.limits import Limits
+from pbpkit.limits import MEGABYTE, Limits
 from pbpkit.model import CNF, Model, Network
 from pbpkit.model.circuit import UNOBSERVED, Compiled
 from pbpkit.model.evidence import Evidence
-from pbpkit.plan import Plan
 
 Facts = dict[str, object]
 
@@ -23,8 +23,13 @@ def run(options: Namespace, limits: Limits) -> int:
     if options.json:
         emit(json.dumps(facts))
     else:
-        width = max(map(len, facts))
-        emit(*(f"{name.replace('_', ' ').replace('pbp', 'PBP'):{width}}  {fact}" for name, fact in facts.items()))
+        width = max(map(len, facts)) + 2
+        emit(
+            *(
+                f"{name.replace('_', ' ').replace('pbp', 'PBP').replace(' mb', ' (MB)'):{width}}  {fact}"
+                for name, fact in facts.items()
+            )
+        )
     return 0
 
 
@@ -44,10 +49,18 @@ def _plan(model: Model, evidence: Evidence, limits: Limits) -> Facts:
     if isinstance(model, CNF):
         facts["variables_eliminated"] = model.variables - pbp.variables
     facts |= {"pbp_variables": pbp.variables, "pbp_factors": pbp.factors}
-    pbp = simplify(pbp, limits).pbp
-    facts |= {"simplified_variables": pbp.variables, "simplified_factors": pbp.factors}
-    facts["width"] = Plan(pbp, limits).width
+    simplified = simplify(pbp, limits)
+    facts |= {"simplified_variables": simplified.pbp.variables, "simplified_factors": simplified.pbp.factors}
+    width, work, memory, backend, reason = predict(
+        simplified, limits, exact=not (isinstance(model, Network) or model.weighted)
+    )
+    facts |= {"width": width, "predicted_work": _rounded(work), "predicted_memory_mb": _rounded(memory / MEGABYTE)}
+    facts |= {"backend": backend, "reason": reason}
     return facts
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
 
 
 def _sizes(model: Model) -> Facts:

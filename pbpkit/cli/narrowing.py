@@ -7,7 +7,7 @@ import dataclasses
 
 import numpy as np
 
-from pbpkit.api import compile_within
+from pbpkit.api import circuit_key, compile_within
 from pbpkit.cache import Cache
 from pbpkit.circuit import Circuit
 from pbpkit.encode import Observed, resolved, units_of
@@ -34,7 +34,7 @@ def circuit_for(
         return compile_within(model, None, backend, limits, cache)
     if cache and not repeatable:
         for built_in in ([], observed):
-            if compiled := cache.load_circuit(cache.key(model, "circuit", built_in, backend)):
+            if compiled := cache.load_circuit(circuit_key(cache, model, built_in, backend)):
                 return Circuit(compiled, cached=True)
     alone = _work(model, [], limits)
     narrows = alone > EXPENSIVE_WORK and LEAST_GAIN * _work(model, observed, limits) <= alone

@@ -1,0 +1,77 @@
+"""The table kernel's rate beside the machine's memory bandwidth: `python -m benchmarks.bandwidth`."""
+
+import collections
+import concurrent.futures
+import math
+import random
+import time
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from pbpkit.compile.jointree import execute
+from pbpkit.encode.simplify import simplify
+from pbpkit.limits import Limits
+from pbpkit.model import PBP
+from pbpkit.model.arrays import unflatten
+from pbpkit.model.schedule import NO_NODE, Schedule
+from pbpkit.plan import TablePlan
+
+SIDE = 24  # tables of 2^24 entries are far beyond any cache
+COPIED_ENTRIES = 1 << 26
+REPEATS = 3
+
+
+def ising_grid() -> PBP:
+    rng = random.Random(0)
+    cells = [(SIDE * row + column + 1, row, column) for row in range(SIDE) for column in range(SIDE)]
+    pairs = [(v, v + 1) for v, _, column in cells if column + 1 < SIDE]
+    pairs += [(v, v + SIDE) for v, row, _ in cells if row + 1 < SIDE]
+    return PBP.of(SIDE**2, [(pair, Fraction(rng.randint(11, 30), 10), 1) for pair in pairs])
+
+
+def entries_written(schedule: Schedule) -> int:
+    scopes = [set(scope) for scope in unflatten(schedule.scope_offsets, schedule.scopes)]
+    uses = collections.Counter(schedule.scopes.tolist())
+    written = 0
+    for left, right in schedule.joins.tolist():
+        other = set() if right == NO_NODE else scopes[right]
+        uses.subtract(scopes[left] & other)
+        scopes.append({axis for axis in scopes[left] | other if uses[axis] > 1})
+        written += 2 ** len(scopes[-1])
+    return written
+
+
+def best_seconds(work: Callable[[], object]) -> float:
+    best = math.inf
+    for _ in range(REPEATS):
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def copy_rate(jobs: int) -> float:
+    """Entries a second, each read once and written once."""
+    source, target = np.ones(COPIED_ENTRIES), np.ones(COPIED_ENTRIES)
+    with concurrent.futures.ThreadPoolExecutor(jobs) as pool:
+        parts = np.array_split(target, jobs), np.array_split(source, jobs)
+        return COPIED_ENTRIES / best_seconds(lambda: list(pool.map(np.copyto, *parts)))
+
+
+def main() -> None:
+    planned = TablePlan(simplify(ising_grid(), Limits()).pbp, Limits()).improved(0.15, Limits())
+    schedule = planned.schedule()
+    entries = entries_written(schedule)
+    print(
+        "| Cores | Entries written a second | Copy bandwidth | Entries copied a second | Ratio |\n|---|---|---|---|---|"
+    )
+    for jobs in sorted({1, Limits().jobs}):
+        rate = entries / best_seconds(lambda jobs=jobs: execute(schedule, Limits(jobs=jobs), exact=False))
+        copied = copy_rate(jobs)
+        print(f"| {jobs} | {rate:.2g} | {16 * copied / 1e9:.0f} GB/s | {copied:.2g} | {rate / copied:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

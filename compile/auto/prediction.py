@@ -1,0 +1,42 @@
+"""What `auto` would do with an instance, without counting it."""
+
+import math
+from typing import NamedTuple
+
+from pbpkit.compile import jointree
+from pbpkit.compile.auto import table_cost
+from pbpkit.compile.auto.race import FIRST_BACKBONE_EFFORT, Candidate
+from pbpkit.encode.simplify import Simplified
+from pbpkit.limits import Limits
+from pbpkit.plan import FIRST_EFFORT, GROWTH, PLANNING_SHARE
+
+MOST_EFFORT = 150_000_000  # ticks in one round; a description should come within a second
+QUICK = 100_000_000  # ticks; a search seldom beats tables that take less
+
+
+class Prediction(NamedTuple):
+    width: int
+    work: float
+    memory: float  # in bytes, if nothing is sliced
+    backend: str
+    reason: str
+
+
+def predict(simplified: Simplified, limits: Limits, exact: bool) -> Prediction:
+    best = Candidate(simplified, limits)
+    effort: float = FIRST_EFFORT
+    while effort < min(PLANNING_SHARE * table_cost(best, limits, exact), MOST_EFFORT):
+        best = best.prepared(effort, best.has_logic and effort >= FIRST_BACKBONE_EFFORT, limits)
+        effort *= GROWTH
+    cost = table_cost(best, limits, exact)
+    tables = f"tables are predicted to take {cost / 1e9:.2g} s"
+    if math.isinf(cost):
+        backend, reason = "search", "the instance is too wide for tables"
+    elif not best.has_logic:
+        backend, reason = "jointree", f"{tables}, and there are too few clauses for a search to gain on them"
+    elif cost < QUICK:
+        backend, reason = "jointree", f"{tables}, which leaves a search little time to finish first"
+    else:
+        backend, reason = "search", f"{tables}, so the search runs first, and tables follow if it is not much faster"
+    plan, unsliced = best.tables.plan, jointree.forecast(best.tables.schedule(), limits, memory=math.inf)
+    return Prediction(plan.width, plan.work, unsliced.memory, backend, reason)
