@@ -2,10 +2,12 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 
 from pbpkit.formats.blocks import C_COMMENT, Block, Document
 from pbpkit.formats.builder import NetworkBuilder
 from pbpkit.formats.numerals import natural
+from pbpkit.formats.tables import Table, require_names
 from pbpkit.formats.text import Content, quote
 from pbpkit.model import Network
 
@@ -16,6 +18,7 @@ _LEXEMES = re.compile(rf'("[^"]*"?|{C_COMMENT}|{_PROPERTY})')
 _HEAD = re.compile(r"(?<!\S)(network|variable|probability)(?![^\s(\"])")
 _TYPE = re.compile(r"type\s+discrete\s*\[\s*([0-9]+)\s*\]")
 _KEYWORD = re.compile(r"(table|default)\b")
+_PLAIN = re.compile(r"(?!(?:network|variable|probability|property|type|discrete|table|default)\b)\w[-\w]*", re.ASCII)
 
 
 def read(content: Content, format: str, normalize: bool) -> Network:
@@ -132,3 +135,22 @@ def _row(
             raise document.error(f"parent {quote(builder.names[variable])} has no state {quote(state)}", position)
         row = row * len(indices) + indices[state]
     return row
+
+
+def lines(network: Network, tables: list[Table]) -> Iterator[str]:
+    require_names(network.vocabulary, "BIF", '"')
+    names = list(map(_written, network.vocabulary.names))
+    states = [list(map(_written, own)) for own in network.vocabulary.states]
+    yield "network unknown {\n}\n"
+    for name, own in zip(names, states, strict=True):
+        yield f"variable {name} {{\n  type discrete [ {len(own)} ] {{ {', '.join(own)} }};\n}}\n"
+    for table in tables:
+        *parents, child = table.scope
+        given = f" | {', '.join(names[parent] for parent in parents)}" if parents else ""
+        keys = (f"({', '.join(key)})" if key else "table" for key in itertools.product(*(states[p] for p in parents)))
+        rows = "".join([f"  {key} {row};\n" for key, row in zip(keys, table.rows(", "), strict=True)])
+        yield f"probability ( {names[child]}{given} ) {{\n{rows}}}\n"
+
+
+def _written(name: str) -> str:
+    return name if _PLAIN.fullmatch(name) else f'"{name}"'

@@ -8,9 +8,10 @@ from fractions import Fraction
 
 from pbpkit.errors import InputError
 from pbpkit.formats import c2d, d4, dot, pbpc, sdd
-from pbpkit.formats.boolean import boolean_of, decimals, signed
+from pbpkit.formats.boolean import boolean_of, signed
 from pbpkit.formats.output import atomic_write, is_stream
-from pbpkit.formats.side import SUFFIX, existing, side_lines
+from pbpkit.formats.side import SUFFIX, side_lines
+from pbpkit.formats.text import existing
 from pbpkit.model.circuit import FALSE, TRUE, Compiled
 
 CIRCUIT_FORMATS = ("pbpc", "c2d", "d4", "sdd", "dot")
@@ -59,7 +60,7 @@ def _sdd(compiled: Compiled, path: str, files: dict[str, str]) -> list[Fraction]
     if is_stream(path) or vtree == path:
         raise InputError(f"an SDD's vtree goes in a second file, so it needs a name such as NAME.sdd, not {path}")
     files |= {path: sdd.dumps(diagram), vtree: sdd.dumps_vtree(diagram)}
-    values = decimals(compiled.weights)
+    values = compiled.weights.decimals()
     pairs = zip(diagram.positive[1:].tolist(), diagram.negative[1:].tolist(), strict=True)
     return [values[index] for pair in pairs for index in pair]
 

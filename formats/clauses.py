@@ -14,6 +14,7 @@ from pbpkit.model.arrays import Ints, Longs, ints
 
 MAX_VARIABLES = 50_000_000
 MAX_EXCLUSIONS = 10_000_000  # binary clauses that `eclauses` may stand for
+SELF_CONTAINED = "c written by pbpkit"  # no file beside such a one has a say in its count
 
 _LETTERED = re.compile(r"\n[^\S\n]*([^-+0-9\s].*)")
 _KEYWORD = re.compile(
@@ -53,15 +54,16 @@ class Dimacs:
     def error(self, cause: str, line: Line) -> InputError:
         return self.text.error(cause, line.position)
 
-    def literal(self, token: str, position: int) -> int:
-        """A token that must be a literal, so not 0."""
-        variable = natural(token[1:] if token[0] in "+-" else token)
+    def literal(self, token: str, position: int, text: Text | None = None) -> int:
+        """A token that must be a literal, so not 0. It stands in `text`, by default this file's."""
+        text = text or self.text
+        variable = natural(token[1:] if token.startswith(("+", "-")) else token)
         if variable and variable <= self.variables:
             return -variable if token[0] == "-" else variable
         if variable == 0 or not _LITERAL.fullmatch(token):
-            raise self.text.error(f"expected a literal, found {quote(token)}", position)
+            raise text.error(f"expected a literal, found {quote(token)}", position)
         shown = token if len(token) <= MAX_DIGITS else quote(token)
-        raise self.text.error(f"literal {shown} is out of range: the header has {self.variables} variables", position)
+        raise text.error(f"literal {shown} is out of range: the header has {self.variables} variables", position)
 
     def clauses(self, factors: int = 0, marginals: bool = False) -> tuple[Longs, Ints]:
         """The header may or may not count the `factors` on other lines. `marginals` may follow the clauses."""

@@ -11,6 +11,7 @@ _OPENINGS = {
     "cnf": r"(?:p|w|h|vp)[ \t]",
     "uai": r"(?i:BAYES|MARKOV)\s+[\d#c]",
     "bif": r"(?:network|variable|probability)\b[^{};\n]*\s*(?:\{|/[/*])",
+    "xmlbif": r"(?=<)[\s\S]*?<(?i:(?:!DOCTYPE\s+)?BIF)\b",
     "dne": r"(?:bnet|define)\s",
     "net": r"net\s*[{%]|(?:node|potential|class|discrete|continuous|decision|utility)\b[^{};\n]*\s*[{%]",
     "c2d": r"nnf\s+\d",
@@ -19,14 +20,14 @@ _OPENINGS = {
 }
 _FOREIGN = {
     r"<[\s\S]{0,500}?<?instantiation\b": "this is an evidence file, not a model",
-    r"<": "XML formats, such as XMLBIF and GeNIe's .xdsl, are not supported",
     r"belief\s+network": "the .dsc format is not supported",
     r"vtree\s+\d": "this is a vtree; name the .sdd file that it belongs to",
 }
 _EXTENSIONS = {
     **dict.fromkeys(("cnf", "dimacs", "wcnf", "pcnf", "mcc2020_cnf", "mcc2020_wcnf", "mcc2020_pcnf", "pbp"), "cnf"),
     **{"bif": "bif", "net": "net", "hugin": "net", "dne": "dne", "dnet": "dne", "uai": "uai"},
-    **{"nnf": "c2d", "sdd": "sdd", "pbpc": "pbpc"},
+    **{"nnf": "c2d", "sdd": "sdd", "pbpc": "pbpc", "lmap": "lmap"},
+    **dict.fromkeys(("xml", "xmlbif", "bifxml"), "xmlbif"),
 }
 
 
@@ -45,6 +46,8 @@ def detect(content: Content) -> str:
     for pattern, cause in _FOREIGN.items():
         if re.match(pattern, opening):
             raise text.error(cause)
+    if opening.startswith("<"):
+        return "xmlbif"  # whose reader names the other schemas
     if content.extension in _EXTENSIONS:
         return _EXTENSIONS[content.extension]
     raise text.error("cannot tell the format from the content or the extension; name it with --format")

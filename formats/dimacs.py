@@ -1,14 +1,16 @@
 """Weighted and projected CNF in the four DIMACS dialects, and how to tell them from each other and from PBP."""
 
-import numpy as np
+import dataclasses
 
-from pbpkit.formats.clauses import Dimacs, Line
+from pbpkit.formats import bn2cnf, lmap
+from pbpkit.formats.clauses import SELF_CONTAINED, Dimacs, Line
+from pbpkit.formats.legend import is_state, read_legend
 from pbpkit.formats.numerals import Rationals
 from pbpkit.formats.pbp import read_factors
-from pbpkit.formats.text import Content, quote
+from pbpkit.formats.text import Content, Text, beside, quote, read_content
 from pbpkit.model import CNF, PBP
 from pbpkit.model.arrays import Ints, ints
-from pbpkit.model.weights import ONE, Weights
+from pbpkit.model.weights import ONE
 
 _WEIGHT_KEYWORDS = {"mc2020": "w", "mc2021": "c p weight", "cachet": "w", "minic2d": "c weights", "pbp": "w"}
 _SHOW_KEYWORDS = ("c p show", "c ind", "vp")
@@ -17,6 +19,15 @@ ByLiteral = dict[int, int]  # the index of each literal's weight among the file'
 
 
 def read(content: Content, format: str, normalize: bool) -> CNF | PBP:
+    if format != "lmap":
+        return _read(content, format, None)
+    path = beside(content.source, ".cnf", replacing=True)
+    if path is None:
+        raise content.text.error("Ace's NAME.lmap holds no clauses, and there is no NAME.cnf beside it")
+    return _read(read_content(path), "cnf", content.text)
+
+
+def _read(content: Content, format: str, literal_map: Text | None) -> CNF | PBP:
     file = Dimacs(content.text)
     dialect = _dialect(file, content.extension) if format == "cnf" else format
     keyword = _WEIGHT_KEYWORDS[dialect]
@@ -30,8 +41,22 @@ def read(content: Content, format: str, normalize: bool) -> CNF | PBP:
         if shown is not None:
             first = min(line for keyword in _SHOW_KEYWORDS for line in file.lines[keyword])
             raise file.error("the PBP format has no projection", first)
-        return read_factors(file)
-    cnf = _formula(file, dialect, shown)
+        return dataclasses.replace(read_factors(file), legend=read_legend(file))
+    cnf = dataclasses.replace(_formula(file, dialect, shown), legend=read_legend(file))
+    if SELF_CONTAINED in map(str.strip, file.comments):
+        return cnf
+
+    def side(suffix: str) -> Text | None:
+        path = beside(content.source, suffix, replacing=True) if content.extension == "cnf" else None
+        return read_content(path).text if path else None
+
+    weighted = cnf.weighted or bool(file.lines[keyword])
+    if text := literal_map or side(lmap.SUFFIX):
+        return lmap.with_lmap(cnf, file, text, weighted)
+    if not weighted and (text := side(bn2cnf.WEIGHTS)):
+        cnf = bn2cnf.with_weights(cnf, file, text)
+    if not weighted and (text := side(bn2cnf.VARIABLES)):
+        cnf = bn2cnf.with_variables(cnf, file, text)
     _check_provenance(file, cnf)
     return cnf
 
@@ -69,12 +94,8 @@ def _formula(file: Dimacs, dialect: str, shown: Ints | None) -> CNF:
         if dialect == "mc2021":
             _complete(file, lines, rationals, given)
     offsets, literals = file.clauses(marginals=dialect == "cachet")
-    weights, indices = Weights.of_rationals(rationals.values)
-    by_sign = np.full((2, file.variables + 1), indices[default], np.int32)
-    by_sign[:, 0] = ONE
-    weighed = ints(list(given))
-    by_sign[ints(weighed < 0), np.abs(weighed)] = indices[ints(list(given.values()))]
-    return CNF(file.variables, offsets, literals, by_sign[0], by_sign[1], weights, indices[ints(scale)], shown)
+    plain = dataclasses.replace(CNF.of(file.variables, []), offsets=offsets, literals=literals, shown=shown)
+    return rationals.weigh(plain, given, scale, default)
 
 
 def _literal_weights(file: Dimacs, lines: list[Line], rationals: Rationals) -> ByLiteral:
@@ -165,18 +186,18 @@ def _check_task(file: Dimacs, shown: Ints | None, weight_lines: list[Line]) -> N
 
 def _check_provenance(file: Dimacs, cnf: CNF) -> None:
     """Some tools write formulas whose count is not the answer that their user is after."""
-    comments = "\n".join(file.comments)
+    comments = "\n".join(comment for comment in file.comments if not is_state(comment))
     if "c MUST MULTIPLY BY" in comments:
         file.text.note("the count leaves out the factor in the comment 'MUST MULTIPLY BY'")
     if "mark.reason.ac" not in comments and "cc$" not in comments:
         return
     if not cnf.weighted:
-        file.text.note("Ace keeps this formula's weights in an .lmap file, which is not read: the count is unweighted")
+        file.text.note(
+            "Ace keeps this formula's weights in an .lmap file, and none is beside it: the count is unweighted"
+        )
         return
-    unconstrained = (cnf.negative == ONE) & (cnf.positive != ONE)
-    unconstrained[-cnf.literals[cnf.literals < 0]] = False
-    if unconstrained.any():
+    if (lmap.only_implied(cnf) & (cnf.positive != ONE)).any():
         file.text.note(
             "this looks like Ace's cd05 or cd06 encoding, whose weighted count is not the network's probability; "
-            "count the network itself"
+            "put its .lmap file beside it, or count the network itself"
         )

@@ -2,10 +2,13 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 from typing import NoReturn
 
+from pbpkit.errors import note
 from pbpkit.formats.blocks import ESCAPED_STRING, Block, Document, Piece, flat
 from pbpkit.formats.builder import NetworkBuilder
+from pbpkit.formats.tables import Table, grouped, require_names
 from pbpkit.formats.text import Content, quote
 from pbpkit.model import Network
 
@@ -82,3 +85,25 @@ def _states(document: Document, block: Block) -> list[str]:
 
 def _listed(document: Document, attribute: Piece | None) -> list[str]:
     return document.names(flat(attribute.string).replace(",", " ")) if attribute else []
+
+
+def lines(network: Network, tables: list[Table]) -> Iterator[str]:
+    vocabulary = network.vocabulary
+    require_names(vocabulary, "the .net format")
+    names = [name if name.isascii() and name.isidentifier() else _string(name) for name in vocabulary.names]
+    if quoted := [name for name, written in zip(vocabulary.names, names, strict=True) if name != written]:
+        note(f"quoted names, which not all programs read ({len(quoted)}, first {quote(quoted[0])})")
+    yield "net\n{\n}\n"
+    for name, states in zip(names, vocabulary.states, strict=True):
+        yield f"node {name}\n{{\n  states = ({' '.join(map(_string, states))});\n}}\n"
+    for table in tables:
+        *parents, child = (names[variable] for variable in table.scope)
+        given = f" | {' '.join(parents)}" if parents else ""
+        nested = table.rows(" ")
+        for size in reversed(table.sizes[:-1]):
+            nested = [f"({inner})" for inner in grouped(nested, size, ")\n    (")]
+        yield f"potential ( {child}{given} )\n{{\n  data = ({nested[0]});\n}}\n"
+
+
+def _string(name: str) -> str:
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'

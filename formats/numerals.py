@@ -1,9 +1,16 @@
 """Numbers as files write them. Python's own readers take too much: nan, 1_000, any script's digits, any exponent."""
 
+import dataclasses
 import re
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from pbpkit.formats.text import Text, quote
+from pbpkit.model import CNF
+from pbpkit.model.arrays import ints
+from pbpkit.model.weights import ONE, Weights
 
 MAX_LENGTH = 4000  # characters; Python refuses to convert integers of more than 4300 digits
 MAX_EXPONENT = 100_000
@@ -70,6 +77,18 @@ class Rationals:
             self._complements[index] = len(self.values)
             self.values.append(1 - value)
         return self._complements[index]
+
+    def weigh(self, cnf: CNF, given: Mapping[int, int], scale: Sequence[int] = (), default: int = ONE) -> CNF:
+        """The formula with these weights in place of its own. `given` has indices by literal."""
+        weights, indices = Weights.of_rationals(self.values)
+        by_sign = np.full((2, cnf.variables + 1), indices[default], np.int32)
+        by_sign[:, 0] = ONE
+        weighed = ints(list(given))
+        by_sign[ints(weighed < 0), np.abs(weighed)] = indices[ints(list(given.values()))]
+        positive, negative = by_sign
+        return dataclasses.replace(
+            cnf, positive=positive, negative=negative, weights=weights, scale=indices[ints(scale)]
+        )
 
 
 def natural(token: str) -> int | None:

@@ -31,6 +31,11 @@ class EvidenceFile:
         self._start = self.stream.start()
         self.format = format or _detect(self._start, self.stream.extension)
 
+    @property
+    def holds_literals(self) -> bool:
+        """Whether it opens with a JSON list of numbers."""
+        return self.format == "jsonl" and re.match(r"[\[\s]+-?[0-9]", self._start) is not None
+
     def sets(self) -> list[EvidenceSet]:
         """The content of a file whose format is not streamed."""
         return evidence_sets(self._whole(), self.format)

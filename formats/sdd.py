@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from pbpkit.errors import InputError
 from pbpkit.formats.records import NATURAL, SIGNED, Records, line_of
-from pbpkit.formats.side import Side, beside
-from pbpkit.formats.text import Content, read_content
+from pbpkit.formats.side import Side
+from pbpkit.formats.text import Content, beside, read_content
 from pbpkit.model.arrays import ints, unflatten
 from pbpkit.model.nnf import AND, LITERAL, OR, SDD, Foreign, NNFBuilder
 

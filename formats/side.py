@@ -1,7 +1,6 @@
 """The file NAME.weights beside a circuit, with what the circuit's own format has no place for."""
 
 import hashlib
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -12,7 +11,7 @@ import numpy as np
 from pbpkit.errors import InputError, note
 from pbpkit.formats.numerals import MAX_EXPONENT, MAX_LENGTH, NumberChecker
 from pbpkit.formats.records import Records, checked_variables
-from pbpkit.formats.text import Content, Text, quote, read_content
+from pbpkit.formats.text import Content, Text, beside, quote, read_content
 from pbpkit.model.arrays import Ints, ints
 from pbpkit.model.nnf import NNF, Foreign
 from pbpkit.model.weights import ONE, Weights
@@ -77,23 +76,6 @@ class Side:
                 else:
                     numbers[token] = Fraction(token)
             self._values[literal], self._positions[literal] = numbers[token], position
-
-
-def beside(source: str, suffix: str, replacing: bool = False) -> str | None:
-    """The file whose name has `suffix` after or in place of the extension. Either of them may be compressed."""
-    if os.path.isfile(source):
-        for path in (source, os.path.realpath(source)):
-            for name in (path, path.removesuffix(".gz").removesuffix(".xz")):
-                stem = os.path.splitext(name)[0] if replacing else name
-                if found := existing(stem, suffix):
-                    return found[0]
-    return None
-
-
-def existing(stem: str, suffix: str) -> list[str]:
-    return list(
-        filter(os.path.exists, (stem + end for end in (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix}.xz")))
-    )
 
 
 def fingerprint(circuit: str) -> str:

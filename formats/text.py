@@ -93,6 +93,23 @@ def read_content(path: str | os.PathLike[str]) -> Content:
     return Content(_decompress(data, source) if data.startswith((GZIP, XZ)) else data, source)
 
 
+def beside(source: str, suffix: str, replacing: bool = False) -> str | None:
+    """The file whose name has `suffix` after or in place of the extension. Either of them may be compressed."""
+    if os.path.isfile(source):
+        for path in (source, os.path.realpath(source)):
+            for name in (path, path.removesuffix(".gz").removesuffix(".xz")):
+                stem = os.path.splitext(name)[0] if replacing else name
+                if found := existing(stem, suffix):
+                    return found[0]
+    return None
+
+
+def existing(stem: str, suffix: str) -> list[str]:
+    return list(
+        filter(os.path.exists, (stem + end for end in (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix}.xz")))
+    )
+
+
 def quote(piece: str) -> str:
     """A piece of the input, short and safe to print."""
     return repr(piece if len(piece) <= QUOTED_LENGTH else piece[:QUOTED_LENGTH] + "...")

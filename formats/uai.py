@@ -1,6 +1,10 @@
 """The UAI competitions' format for Bayesian and Markov networks. Variables and states are named by their indices."""
 
+from collections.abc import Iterator
+
+from pbpkit.errors import note
 from pbpkit.formats.builder import NetworkBuilder
+from pbpkit.formats.tables import Table, is_normalized
 from pbpkit.formats.text import Content, quote
 from pbpkit.formats.tokens import Tokens
 from pbpkit.model import Network
@@ -37,3 +41,16 @@ def read(content: Content, format: str, normalize: bool) -> Network:
         builder.fill(table, tokens.take(length, "the entries of a table"), position)
     tokens.finish()
     return builder.finish(normalize)
+
+
+def lines(network: Network, tables: list[Table]) -> Iterator[str]:
+    vocabulary, bayesian = network.vocabulary, is_normalized(network)
+    if any(name != str(i) for names in (vocabulary.names, *vocabulary.states) for i, name in enumerate(names)):
+        note("UAI has no names: variables and states are numbered from 0, in the model's order")
+    if network.bayesian and not bayesian:
+        note("writing MARKOV, since the rows of a BAYES file would be normalised on reading")
+    sizes = " ".join(map(str, vocabulary.sizes.tolist()))
+    yield f"{'BAYES' if bayesian else 'MARKOV'}\n{len(vocabulary.names)}\n{sizes}\n{len(tables)}\n"
+    yield "".join(" ".join(map(str, [len(table.scope), *table.scope])) + "\n" for table in tables)
+    for table in tables:
+        yield "\n".join(["", str(len(table.entries)), *table.rows(" "), ""])

@@ -26,7 +26,9 @@ def run(options: Namespace, limits: Limits) -> int:
     model = model_of(options)
     evidence = evidence_of(options, model)
     with opened(options.output) as write:
-        result = count_within(model, evidence, options.backend, options.exact, limits, cache_of(options))
+        result = count_within(
+            model, evidence, options.backend, options.exact, limits, cache_of(options), options.encoding
+        )
         if layout == "uai":
             require_logarithm(negative=str(result).startswith("-"))
             write(f"PR\n{result.log10}\n")
@@ -79,7 +81,7 @@ def _has_model(model: CNF | PBP, evidence: Evidence, limits: Limits) -> bool:
     from pbpkit.search.backbone import satisfiable
 
     clauses = model if isinstance(model, CNF) else model.clauses()
-    return satisfiable(clauses.with_units(observed_literals(model.variables, evidence)), limits)
+    return satisfiable(clauses.with_units(observed_literals(model.variables, evidence, model.legend)), limits)
 
 
 def _has_term(circuit: "Circuit", evidence: Evidence, limits: Limits) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 
 from pbpkit.api import load
 from pbpkit.cache import Cache
-from pbpkit.errors import InputError
+from pbpkit.errors import InputError, note
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.circuit import UNOBSERVED, boolean_vocabulary
-from pbpkit.model.evidence import Observation
+from pbpkit.model.evidence import Observation, observed_literals
 from pbpkit.model.rows import Rows
 from pbpkit.model.vocabulary import Vocabulary
 
@@ -39,9 +39,16 @@ def vocabulary_of(model: "Model | Circuit") -> tuple[Vocabulary, bool]:
 
 
 def observations_of(options: Namespace, model: "Model | Circuit") -> list[Observation | int]:
-    """What -e gives."""
-    names = () if isinstance(model, CNF | PBP) else vocabulary_of(model)[0].names
-    return [_observation(text, names) for text in options.observations]
+    """What -e gives. A formula's legend turns names into literals."""
+    if not isinstance(model, CNF | PBP):
+        return [_observation(text, vocabulary_of(model)[0].names) for text in options.observations]
+    if model.legend is None:
+        return [_observation(text, ()) for text in options.observations]
+    names = model.legend.vocabulary.names
+    if options.command == "query" and (options.evidence or options.soft) and any(map(str.isdecimal, names)):
+        note("in --evidence and --soft, query takes a number for a variable of the formula, not for a name")
+    observations = [_observation(text, names) for text in options.observations]
+    return [*observed_literals(model.variables, observations, model.legend)]
 
 
 def evidence_of(options: Namespace, model: "Model | Circuit") -> list[Observation | int]:
@@ -56,12 +63,16 @@ def evidence_of(options: Namespace, model: "Model | Circuit") -> list[Observatio
         sets = file.sets()
         _require_one(len(sets), file.stream.source)
         return [*evidence, *sets[0]]
-    vocabulary, formula = vocabulary_of(model)
+    legend = model.legend if isinstance(model, CNF | PBP) else None
+    vocabulary, formula = (legend.vocabulary, False) if legend and not file.holds_literals else vocabulary_of(model)
     blocks = file.blocks(vocabulary, formula)
     first = next(blocks, None)
     _require_one(len(first or ()) + sum(map(len, blocks)), file.stream.source)
     assert first is not None
-    return [*evidence, *_observations_in(first, vocabulary, formula)]
+    observations = _observations_in(first, vocabulary, formula)
+    if legend and formula:  # as observations, these numbers could be taken for the legend's names
+        return [*evidence, *observed_literals(len(vocabulary.names), observations)]
+    return [*evidence, *observations]
 
 
 def _require_one(sets: int, source: str) -> None:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pbpkit import backends
+from pbpkit.encode import DIRECT, ENCODINGS
 from pbpkit.formats import FORMATS
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "model": {"metavar": "MODEL", "help": "a file, or - for standard input"},
+    "output": {"metavar": "OUT", "help": "a file, whose extension names the format, or - for standard output"},
     "-e": {
         "dest": "observations",
         "action": "append",
@@ -22,6 +24,11 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "default": backends.DEFAULT,
         "metavar": "B",
         "help": f"{', '.join(backends.COUNTERS)} (default: %(default)s)",
+    },
+    "--encoding": {
+        "default": DIRECT,
+        "metavar": "E",
+        "help": f"of a network: {', '.join(ENCODINGS)} (default: %(default)s)",
     },
     "--backends": {"metavar": "B,B,...", "help": "the backends to compare (default: all that apply)"},
     "--soft": {
@@ -69,12 +76,12 @@ COMMANDS = {
     "count": Command(
         "print a formula's weighted model count, or the probability of evidence in a network",
         "pbpkit count alarm.bif -e BP=LOW",
-        ("model", *EVIDENCE, "-o --output", "--output-format", "--backend", "--exact", *COMMON),
+        ("model", *EVIDENCE, "-o --output", "--output-format", "--backend", "--encoding", "--exact", *COMMON),
     ),
     "compile": Command(
         "compile a model into a circuit, with any evidence built in",
         "pbpkit compile alarm.bif -o alarm.pbpc",
-        ("model", "-o --output", "--output-format", *EVIDENCE, "--backend", *COMMON),
+        ("model", "-o --output", "--output-format", *EVIDENCE, "--backend", "--encoding", *COMMON),
         required=("-o --output",),
     ),
     "query": Command(
@@ -88,7 +95,12 @@ COMMANDS = {
     "check": Command(
         "count with several backends and compare their answers",
         "pbpkit check alarm.bif -e BP=LOW --timeout 10",
-        ("model", *EVIDENCE, "--backends", "--exact", *COMMON),
+        ("model", *EVIDENCE, "--backends", "--encoding", "--exact", *COMMON),
+    ),
+    "convert": Command(
+        "write a model or a circuit in another format, with the same count",
+        "pbpkit convert alarm.bif alarm.cnf --encoding d02",
+        ("model", "output", "--output-format", *EVIDENCE, "--encoding", "--exact", *COMMON),
     ),
     "info": Command("describe a file", "pbpkit info alarm.bif", ("model", *EVIDENCE, *COMMON)),
     "cache": Command(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbpkit.errors import InputError
+from pbpkit.model.legend import Legend
 from pbpkit.model.vocabulary import Vocabulary, is_absent
 
 Evidence = Mapping[Any, Any] | Iterable[Any] | None  # {name: state}, literals, or Observations
@@ -40,12 +41,22 @@ def observed_states(vocabulary: Vocabulary, evidence: Evidence) -> dict[int, int
     return states
 
 
-def observed_literals(variables: int, evidence: Evidence) -> list[int]:
-    """Literals over the variables 1..`variables`. They may contradict each other, which makes the count zero."""
+def observed_literals(variables: int, evidence: Evidence, legend: Legend | None = None) -> list[int]:
+    """Literals over the variables 1..`variables`. They may contradict each other, which makes the count zero.
+
+    A name in the legend goes before a variable's number.
+    """
     literals = []
     for item in _items(evidence):
         place = item[2:] if isinstance(item, Observation) else ()
         literal = _literal(item)
+        if (
+            legend
+            and isinstance(item, Observation)
+            and (literal is None or legend.vocabulary.find(item.name) is not None)
+        ):
+            literals += legend.units(list(observed_states(legend.vocabulary, [item]).items()))
+            continue
         if literal is None:
             shown = f"{item.name}={item.state}" if isinstance(item, Observation) else item
             raise InputError(f"evidence for a formula is a literal, such as 3 or -3, not {shown!r}", *place)
