@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 
 namespace pbpkit::compile {
 namespace {
@@ -66,8 +67,8 @@ Operand Builder::intern() {
   const Operand node = slots_[slot] = nodes_.end();
   if (node == INT32_MAX - 1 || TERM_BYTES * items.size() + NODE_BYTES * size_t(nodes_.sums.size()) > memory_)
     throw std::bad_alloc();
-  constant_.push_back(
-      std::all_of(pushed.begin(), pushed.end(), [&](Term term) { return constant_[term.left] && constant_[term.right]; }));
+  constant_.push_back(std::all_of(pushed.begin(), pushed.end(),
+                                  [&](Term term) { return constant_[term.left] && constant_[term.right]; }));
   nodes_.sums.close();
   if (2 * size_t(nodes_.sums.size()) > slots_.size()) grow();
   return node;
@@ -114,6 +115,26 @@ Nodes Builder::finish(Operand root, Poller& poller) && {
     poller.tick(20);
   }
   return result;
+}
+
+Nodes minimised(const Nodes& nodes, size_t memory, Poller& poller) {
+  Builder builder(nodes.variables, nodes.weights, memory);
+  std::vector<Operand> renamed(size_t(nodes.end()));
+  std::iota(renamed.begin(), renamed.end(), 0);
+  std::vector<int64_t> least(renamed.size());
+  renamed[nodes.weights - 1] = ONE, least[nodes.weights - 1] = 1;
+  std::vector<Term> kept;
+  for (Operand node = nodes.first_node(); node < nodes.end(); ++node) {
+    kept.clear();
+    for (const Term& term : nodes.terms(node)) {
+      const int64_t own = least[term.left] + least[term.right];
+      if (kept.empty() || own < least[node]) kept.clear(), least[node] = own;
+      if (own == least[node]) kept.push_back({renamed[term.left], renamed[term.right]});
+    }
+    renamed[node] = builder.sum(kept);
+    poller.tick(50);
+  }
+  return std::move(builder).finish(renamed.back(), poller);
 }
 
 }  // namespace pbpkit::compile

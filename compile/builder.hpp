@@ -46,4 +46,7 @@ class Builder {
   size_t memory_;
 };
 
+// Only the terms in which the last weight is a factor the fewest times, and without that weight.
+Nodes minimised(const Nodes& nodes, size_t memory, Poller& poller);
+
 }  // namespace pbpkit::compile

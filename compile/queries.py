@@ -75,6 +75,10 @@ class Queries:
             error = bound.log10 + math.log10(self._program.roundings * ROUNDING / RELATIVE_ERROR)
             evaluation = self._recounted(evaluation, rows, np.flatnonzero(error > evaluation.log10), limits)
         if mpe:
+            if not self.compiled.determined:
+                raise InputError(
+                    "this circuit's encoding sums over free variables, so it has no most probable explanation"
+                )
             self._require_probabilities("a most probable explanation")
             evaluation.mpe = self._program.explain(rows, limits).reshape(rows.states.shape)
         return evaluation

@@ -18,7 +18,9 @@ struct Trace {
   static Operand weight(int index) { return index; }
   Operand literal(Literal literal) const { return builder.literal(literal); }
   static void start(Product& product) { product.factors.clear(), product.zero = false; }
-  static void multiply(Product& product, Operand factor) { product.factors.push_back(factor), product.zero |= factor == ZERO; }
+  static void multiply(Product& product, Operand factor) {
+    product.factors.push_back(factor), product.zero |= factor == ZERO;
+  }
   static bool vanishes(const Product& product) { return product.zero; }
   Operand finish(Product& product) { return product.zero ? ZERO : builder.product(product.factors); }
   Operand add(Operand a, Operand b) {
@@ -35,7 +37,8 @@ struct TraceSearch {
   search::Counter<Trace> counter;
 
   TraceSearch(nb::handle pbp, nb::handle depths, int width, size_t memory)
-      : trace{{nb::cast<int>(pbp.attr("variables")), int(nb::len(nb::object(pbp.attr("weights")))), memory - memory / 3}},
+      : trace{
+            {nb::cast<int>(pbp.attr("variables")), int(nb::len(nb::object(pbp.attr("weights")))), memory - memory / 3}},
         counter(search::Ranked(read_pbp(pbp), view<int32_t>(depths), width), trace, memory / 3) {}
 
   // Gives the circuit once: the builder goes into it.
@@ -51,4 +54,11 @@ struct TraceSearch {
 
 }  // namespace
 
-NB_MODULE(_trace, module) { bind_search<TraceSearch>(module, "TraceSearch"); }
+NB_MODULE(_trace, module) {
+  bind_search<TraceSearch>(module, "TraceSearch");
+  module.def("minimised", [](nb::handle source, nb::handle limits) {
+    const compile::Nodes nodes = read_nodes(source);
+    const size_t memory = memory_of(limits);
+    return to_python(released(limits, [&](Poller& poller) { return compile::minimised(nodes, memory, poller); }));
+  });
+}

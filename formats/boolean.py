@@ -1,7 +1,6 @@
 """A compiled model as other tools need it: a Boolean circuit with weights on literals only."""
 
 import math
-import sys
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from pbpkit.model.arrays import unflatten
 from pbpkit.model.circuit import Compiled, Nodes
 from pbpkit.model.nnf import AND, NNF, OR, NNFBuilder
-from pbpkit.model.weights import ONE, ZERO, Weights
+from pbpkit.model.weights import ONE, ZERO
 
 
 class Boolean(NamedTuple):
@@ -25,7 +24,7 @@ def boolean_of(compiled: Compiled) -> Boolean:
 
     The models without that weight do not mention its variable, and a reader that smooths them multiplies by 1.
     """
-    body, values = nodes_of(compiled), decimals(compiled.weights)
+    body, values = nodes_of(compiled), compiled.weights.decimals()
     variables, literals = _literals(compiled)
     weights = [Fraction(1)] * (2 * variables)
     used = np.flatnonzero(np.bincount(body.terms[body.terms < body.weights], minlength=body.weights))
@@ -47,14 +46,6 @@ def boolean_of(compiled: Compiled) -> Boolean:
 def nodes_of(compiled: Compiled) -> Nodes:
     assert isinstance(compiled.body, Nodes), "a schedule must be unrolled first"
     return compiled.body
-
-
-def decimals(weights: Weights) -> tuple[Fraction, ...]:
-    """A float is given as the shortest decimal that reads back as it, unless cancellation could show the difference."""
-    if weights.rationals is not None or (weights.mantissas < 0).any():
-        return weights.exact()
-    normal = range(sys.float_info.min_exp, sys.float_info.max_exp + 1)
-    return tuple(Fraction(repr(float(wide))) if wide.exponent in normal else wide.rational() for wide in weights.wide())
 
 
 def signed(literal: int) -> int:

@@ -33,6 +33,7 @@ def dumps(compiled: Compiled) -> bytes:
         "shapes": parameters.shapes,
         "body": "nodes" if isinstance(body, Nodes) else "schedule",
         "variables": body.variables,
+        "determined": compiled.determined,
     }
     arrays: Arrays = {
         "state_literals": compiled.state_literals,
@@ -71,7 +72,8 @@ def loads(data: bytes, source: str) -> Compiled:
     if kind == "cnf":
         require(parameters.shapes == ((2,),) * len(built_in), "the weights do not fit the variables", source)
     sdd = _sdd(arrays, len(weights), source) if "sdd.kinds" in arrays else None
-    return Compiled(str(kind), str(backend), vocabulary, literals, built_in, parameters, weights, body, sdd)
+    determined = header.get("determined", True) is True
+    return Compiled(str(kind), str(backend), vocabulary, literals, built_in, parameters, weights, body, sdd, determined)
 
 
 def _all(items: Any, kind: type) -> bool:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pbpkit import backends
 from pbpkit.cache import Cache
-from pbpkit.encode import Observed, encode, resolved
+from pbpkit.encode import DIRECT, MINIMAL, Observed, encode, require_encoding, resolved
 from pbpkit.errors import InputError
 from pbpkit.formats import read_model
 from pbpkit.limits import Limits
@@ -48,6 +48,7 @@ def count(
     evidence: Evidence = None,
     *,
     backend: str = backends.DEFAULT,
+    encoding: str = DIRECT,
     exact: bool = False,
     timeout: float | None = None,
     memory: float | None = None,
@@ -60,6 +61,7 @@ def count(
     Args:
         evidence: States by name for a network; a list of literals for a formula.
         backend: The algorithm to count with.
+        encoding: For a network, a published encoding to use in place of the direct one, such as "bklm16++".
         exact: Count in rationals, with decimals read as written. An unweighted count is always exact.
         timeout: Seconds after which to raise `LimitError`.
         memory: Megabytes for the backend's working data; by default half of the machine's.
@@ -68,7 +70,7 @@ def count(
         cache_dir: Its folder; by default the user's cache folder.
     """
     limits = Limits(timeout, memory, jobs)
-    return count_within(model, evidence, backend, exact, limits, Cache(cache_dir) if cache else None)
+    return count_within(model, evidence, backend, exact, limits, Cache(cache_dir) if cache else None, encoding)
 
 
 def compile_circuit(
@@ -76,6 +78,7 @@ def compile_circuit(
     evidence: Evidence = None,
     *,
     backend: str = backends.DEFAULT,
+    encoding: str = DIRECT,
     timeout: float | None = None,
     memory: float | None = None,
     jobs: int | None = None,
@@ -87,23 +90,32 @@ def compile_circuit(
     Args:
         evidence: Evidence to build in. That can make the circuit far smaller; every query then includes it.
     """
-    return compile_within(model, evidence, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None)
+    return compile_within(
+        model, evidence, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None, encoding
+    )
 
 
 def count_within(
-    model: "Model | Circuit", evidence: Evidence, backend: str, exact: bool, limits: Limits, cache: Cache | None = None
+    model: "Model | Circuit",
+    evidence: Evidence,
+    backend: str,
+    exact: bool,
+    limits: Limits,
+    cache: Cache | None = None,
+    encoding: str = DIRECT,
 ) -> Result:
+    require_encoding(model, encoding)
     if not isinstance(model, Model):
         return _circuit(model, backend)._count(evidence, exact, limits)
-    counter = backends.counter(backend)
+    counter = backends.counter(backend, encoding)
     start = time.perf_counter()
     observed = resolved(model, evidence)
     exact = exact or not (isinstance(model, Network) or model.weighted)
-    key = cache.key(model, "count", observed, backend, exact) if cache else ""
+    key = cache.key(model, "count", observed, backend, exact, encoding) if cache else ""
     if cache and (known := cache.load_count(key)):
         return Result(*known, True, time.perf_counter() - start)
     with limits.enforced():
-        pbp = _encoded(model, observed, exact, limits, cache)
+        pbp = _encoded(model, observed, exact, encoding, limits, cache)
         number, backend = backends.count_accurately(counter, pbp, limits, exact)
     if cache:
         cache.store_count(key, number, backend)
@@ -111,37 +123,47 @@ def count_within(
 
 
 def compile_within(
-    model: "Model | Circuit", evidence: Evidence, backend: str, limits: Limits, cache: Cache | None = None
+    model: "Model | Circuit",
+    evidence: Evidence,
+    backend: str,
+    limits: Limits,
+    cache: Cache | None = None,
+    encoding: str = DIRECT,
 ) -> "Circuit":
     from pbpkit.circuit import Circuit
     from pbpkit.encode.whole import encode_whole
 
+    require_encoding(model, encoding)
     if not isinstance(model, Model):
         if evidence:
             raise InputError("this is a circuit already; evidence can be built in only when its model is compiled")
         return _circuit(model, backend)
     compiler = backends.compiler(backend)
     observed = resolved(model, evidence)
-    key = circuit_key(cache, model, observed, backend) if cache else ""
+    key = circuit_key(cache, model, observed, backend, encoding) if cache else ""
     if cache and (compiled := cache.load_circuit(key)):
         return Circuit(compiled, cached=True)
     with limits.enforced():
-        compiled = compiler(encode_whole(model, observed, limits), limits)
+        compiled = compiler(encode_whole(model, observed, limits, encoding), limits)
+        if encoding in MINIMAL:
+            from pbpkit.compile.minimal import of_least_cardinality
+
+            compiled = of_least_cardinality(compiled, limits)
     if cache:
         cache.store_circuit(key, compiled)
     return Circuit(compiled)
 
 
-def circuit_key(cache: Cache, model: Model, observed: Observed, backend: str) -> str:
-    return cache.key(model, "circuit", observed, backend)
+def circuit_key(cache: Cache, model: Model, observed: Observed, backend: str, encoding: str = DIRECT) -> str:
+    return cache.key(model, "circuit", observed, backend, encoding)
 
 
-def _encoded(model: Model, observed: Observed, exact: bool, limits: Limits, cache: Cache | None) -> PBP:
-    key = cache.key(model, "instance", observed, exact) if cache else ""
+def _encoded(model: Model, observed: Observed, exact: bool, encoding: str, limits: Limits, cache: Cache | None) -> PBP:
+    key = cache.key(model, "instance", observed, exact, encoding) if cache else ""
     if cache and (pbp := cache.load_instance(key)):
         return pbp
     start = time.perf_counter()
-    pbp = encode(model, observed, limits, exact)
+    pbp = encode(model, observed, limits, exact, encoding)
     if cache and time.perf_counter() - start > WORTH_CACHING:
         cache.store_instance(key, pbp)
     return pbp

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from pbpkit.encode import DIRECT, MINIMAL
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
@@ -36,8 +37,15 @@ COMPILERS = {
 DEFAULT = "auto"
 
 
-def counter(backend: str) -> Counter:
+def counter(backend: str, encoding: str = DIRECT) -> Counter:
     count = _module(backend, COUNTERS, "count").count
+    if encoding in MINIMAL:
+        from pbpkit.search import minimal
+
+        if backend not in ("auto", "search", "pysat"):
+            raise InputError(f"{encoding} needs a minimum-cardinality count: use search or pysat, or {encoding}++")
+        backend = "search" if backend == "auto" else backend
+        count = minimal.count_by_search if backend == "search" else minimal.count_by_pysat
     named: Counter = count if backend == "auto" else lambda *arguments: (count(*arguments), backend)
     return named
 
@@ -58,7 +66,7 @@ def _module(backend: str, modules: dict[str, str], job: str) -> ModuleType:
 def count_accurately(count: Counter, pbp: PBP, limits: Limits, exact: bool) -> tuple[Number, str]:
     """Count to within RELATIVE_ERROR, exactly where negative weights cancel too far for floating point."""
     number, backend = count(pbp, limits, exact)
-    if exact or not (pbp.weights.mantissas < 0).any():
+    if exact or not pbp.signed:
         return number, backend
     # Each term of the sum is rounded at most once for each factor and variable, and the terms' magnitudes sum to this.
     magnitude, _ = count(dataclasses.replace(pbp, weights=pbp.weights.magnitudes()), limits, False)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pbpkit import backends
 from pbpkit.api import count_within
+from pbpkit.encode import DIRECT, require_encoding
 from pbpkit.errors import Error, InputError, LimitError
 from pbpkit.limits import MEGABYTE, Limits
 from pbpkit.model import Model, Network
@@ -67,16 +68,18 @@ def check(
     exact: bool,
     limits: Limits,
     guard: Guard = contextlib.nullcontext,
+    encoding: str = DIRECT,
 ) -> Report:
     """Run the named backends, or all. Each has the whole of `limits` afresh, and runs inside `guard` of its own."""
     # Evidence is read first, so that a fault in it is not taken for backends that do not apply.
+    require_encoding(model, encoding)
     resolved: Resolved
     if isinstance(model, Network):
         vocabulary = model.vocabulary
         resolved = observed_states(vocabulary, evidence)
         evidence = {vocabulary.names[v]: vocabulary.states[v][state] for v, state in resolved.items()}
     else:
-        evidence = resolved = observed_literals(model.variables, evidence)
+        evidence = resolved = observed_literals(model.variables, evidence, model.legend)
 
     def attempt(backend: str, seconds: float) -> Run:
         own = Limits(seconds, limits.memory / MEGABYTE, limits.jobs, limits.progress)
@@ -86,7 +89,7 @@ def check(
                 if backend == ENUMERATION:
                     result = Result(count_by_enumeration(model, resolved, own), backend, False, 0)
                 else:
-                    result = count_within(model, evidence, backend, exact, own)
+                    result = count_within(model, evidence, backend, exact, own, None, encoding)
         except Error as error:
             status = "inapplicable" if isinstance(error, InputError) else "failed"
             status = "limit" if isinstance(error, LimitError) else status

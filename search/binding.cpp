@@ -1,6 +1,29 @@
 #include "search/binding.hpp"
 
+#include "search/minimal.hpp"
+
 using namespace pbpkit;
+
+namespace pbpkit {
+
+template <class Number>
+struct Pool<search::Minimal<Number>> {
+  Pool<Number> plain;
+  std::vector<search::Minimal<Number>> values;
+
+  explicit Pool(nb::handle weights) : plain(weights) {
+    for (const Number& weight : plain.values) values.push_back({0, weight});
+    values[ZERO] = {};
+    values.back().cardinality = 1;
+  }
+};
+
+template <class Number>
+nb::object to_python(const search::Minimal<Number>& count) {
+  return to_python(count.weight);
+}
+
+}  // namespace pbpkit
 
 namespace {
 
@@ -26,4 +49,6 @@ struct Search {
 NB_MODULE(_search, module) {
   bind_search<Search<Wide>>(module, "WideSearch");
   bind_search<Search<Rational>>(module, "ExactSearch");
+  bind_search<Search<search::Minimal<Wide>>>(module, "MinimalWideSearch");
+  bind_search<Search<search::Minimal<Rational>>>(module, "MinimalExactSearch");
 }

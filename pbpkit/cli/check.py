@@ -25,7 +25,7 @@ def run(options: Namespace, limits: Limits) -> int:
         if not isinstance(model, Model):
             raise InputError("this is a circuit; backends are compared on the model that it came from", options.model)
         evidence = evidence_of(options, model)
-    report = check(model, evidence, names, options.exact, limits, alarm)
+    report = check(model, evidence, names, options.exact, limits, alarm, options.encoding)
     if options.json:
         emit(json.dumps(_record(report)))
     else:

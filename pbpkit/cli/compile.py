@@ -14,7 +14,7 @@ def run(options: Namespace, limits: Limits) -> int:
     model = model_of(options)
     evidence = evidence_of(options, model)
     start = time.perf_counter()
-    circuit = compile_within(model, evidence, options.backend, limits, cache_of(options))
+    circuit = compile_within(model, evidence, options.backend, limits, cache_of(options), options.encoding)
     seconds, size = time.perf_counter() - start, circuit._compiled.size
     circuit.save(options.output, format=options.output_format)
     if options.output == "-":

@@ -27,6 +27,11 @@ NB_MODULE(_encode, module) {
     PBP pbp = released(limits, [&](Poller& poller) { return encode::encode_whole(network, literals, poller); });
     return nb::make_tuple(to_python(std::move(pbp), source.attr("weights")), to_numpy(std::move(literals.items)));
   });
+  module.def("implicants", [](nb::handle shape, nb::handle table, bool disjoint, nb::handle limits) {
+    const auto sizes = view<int32_t>(shape), entries = view<int32_t>(table);
+    auto found = released(limits, [&](Poller& poller) { return encode::implicants(sizes, entries, disjoint, poller); });
+    return nb::make_tuple(to_numpy(std::move(found.cubes)), to_numpy(std::move(found.entries)));
+  });
   module.def("simplify", [](nb::handle source, nb::handle limits) {
     PBP pbp = read_pbp(source);
     auto result = released(limits, [&](Poller& poller) { return encode::simplify(std::move(pbp), poller); });

@@ -1,5 +1,7 @@
 """Weighted CNF to PBP: Proposition 2 and Algorithm 1 of Dilkas and Belle."""
 
+import dataclasses
+
 import numpy as np
 
 from pbpkit.encode.parameters import find_parameters, flags_by_literal, weights_by_literal
@@ -9,16 +11,34 @@ from pbpkit.model.pbp import PBP
 from pbpkit.model.weights import ONE, ZERO
 
 
-def encode_cnf(cnf: CNF, *, eliminate: bool = True) -> PBP:
+def encode_cnf(cnf: CNF, *, eliminate: bool = True, candidates: Longs | None = None) -> PBP:
     """An instance with the same count, `cnf.shown` aside.
 
     With `eliminate`, the variables that meet the conditions of Theorem 2 go, and the rest are renumbered in order.
+    Only the `candidates` are tried; by default, the variables with a weight.
     """
-    if eliminate and len(parameters := find_parameters(cnf)):
+    if eliminate and len(parameters := find_parameters(cnf, candidates)):
         return _eliminate(cnf, parameters)
     p, q = (np.full(len(cnf.offsets) - 1, weight, np.int32) for weight in (ZERO, ONE))
     clauses = PBP(cnf.variables, cnf.offsets, -cnf.literals, p, q, cnf.weights, cnf.scale)
     return _with_literal_weights(clauses, cnf.positive, cnf.negative)
+
+
+def encode_minimal(cnf: CNF) -> PBP:
+    """The instance for a minimum-cardinality count (Definition 2). Its last weight, worth 1, marks each true variable.
+
+    A weight of zero gets an index of its own, since a model of weight zero still has its cardinality.
+    """
+    zero, marker = len(cnf.weights), len(cnf.weights) + 1
+    weights = cnf.weights.taken(np.append(np.arange(zero), [ZERO, ONE]))
+    positive, negative, scale = (ints(np.where(w == ZERO, zero, w)) for w in (cnf.positive, cnf.negative, cnf.scale))
+    pbp = encode_cnf(
+        dataclasses.replace(cnf, positive=positive, negative=negative, scale=scale, weights=weights), eliminate=False
+    )
+    unmarked = np.full(cnf.variables + 1, ONE, np.int32)
+    pbp = _with_literal_weights(pbp, ints(np.append(ONE, np.full(cnf.variables, marker))), unmarked)
+    has_negation = np.bincount(owners(cnf.offsets)[cnf.literals < 0], minlength=len(cnf.offsets) - 1) > 0
+    return pbp.with_clauses([range(1, cnf.variables + 1)]) if has_negation.all() else pbp  # the empty model is left out
 
 
 def _eliminate(cnf: CNF, parameters: Longs) -> PBP:

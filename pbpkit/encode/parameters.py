@@ -17,17 +17,25 @@ from pbpkit.model.weights import ONE
 MAX_IMPLICANTS = 8192  # of one parameter; comparing them costs each literal an operation on this many bits
 
 
-def find_parameters(cnf: CNF) -> Longs:
-    """Literals that each meet 2(a) or 2(b), no two of them in one clause."""
-    weighted = np.flatnonzero((cnf.positive != ONE) | (cnf.negative != ONE))
+def find_parameters(cnf: CNF, variables: Longs | None = None) -> Longs:
+    """Literals that each meet 2(a) or 2(b), no two of them in one clause: of `variables`, or the weighted ones."""
+    weighted = np.flatnonzero((cnf.positive != ONE) | (cnf.negative != ONE)) if variables is None else variables
     if not len(weighted):
         return weighted
     weight = weights_by_literal(cnf)
     occurrences = np.roll(np.bincount(cnf.literals + cnf.variables, minlength=len(weight)), -cnf.variables)
     p = np.concatenate([weighted, -weighted])
+    is_unit = flags_by_literal(
+        cnf, cnf.literals[cnf.offsets[:-1][np.diff(cnf.offsets) == 1]]
+    )  # p ↔ an empty conjunction
     with_p, with_negation = occurrences[p], occurrences[-p]
-    equivalent = p[(with_p == 1) & (with_negation > 0) & (weight[-p] == ONE)]
-    pure = p[(with_negation == 0) & ((with_p > 0) | (p > 0)) & (with_p <= MAX_IMPLICANTS)]
+    equivalent = p[(with_p == 1) & ((with_negation > 0) | is_unit[p]) & (weight[-p] == ONE)]
+    pure = p[
+        (with_negation == 0)
+        & ((with_p > 0) | (p > 0))
+        & (with_p <= MAX_IMPLICANTS)
+        & ~flags_by_literal(cnf, equivalent)[p]
+    ]
     implied: Longs = pure[_sum_to_one(cnf, weight[pure], weight[-pure])]
     if not len(equivalent) + len(implied):
         return implied

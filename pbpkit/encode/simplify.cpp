@@ -31,6 +31,7 @@ class Simplifier {
       zero.multiply_scale(ZERO);
       return {zero, std::vector<Literal>(images_.size(), TRUE_LITERAL)};
     }
+    recover_groups(pbp_, poller_);
     return renumbered();
   }
 

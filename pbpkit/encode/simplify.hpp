@@ -10,6 +10,9 @@ struct Simplified {
   std::vector<Literal> images;  // by old variable: the new literal, or constant, that equals it in every model
 };
 
+// Replaces the clauses of exactly-one constraints by groups, the longest first.
+void recover_groups(PBP& pbp, Poller& poller);
+
 // See simplify.py for what holds of the result.
 Simplified simplify(PBP pbp, Poller& poller);
 

@@ -43,6 +43,12 @@ class FactorWriter {
   int64_t allowance_ = 0;
 };
 
+struct Implicants {
+  std::vector<int32_t> cubes, entries;  // a state or -1 for each axis of each cube; the entry throughout each
+};
+// Cubes that cover a table: prime ones, or with `disjoint` ones that do not overlap unless they hold zeros.
+Implicants implicants(Span<int32_t> sizes, Span<int32_t> entries, bool disjoint, Poller& poller);
+
 // Every table as it is. Fills in `literals`, for each variable the literals of its states.
 PBP encode_whole(const Network& network, Ragged<Literal>& literals, Poller& poller);
 

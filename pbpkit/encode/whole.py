@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbpkit.encode import Observed, _encode
+from pbpkit.encode import DIRECT, MINIMAL, Observed, _encode
 from pbpkit.encode.cnf import encode_cnf
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
@@ -27,15 +27,19 @@ class Encoded:
     state_literals: Ints
     built_in: Ints
     parameters: Parameters
+    determined: bool
 
     def compiled(self, backend: str, body: Nodes | Schedule, state_literals: Ints, sdd: SDD | None = None) -> Compiled:
         names = (self.vocabulary, state_literals, self.built_in)
-        return Compiled(self.kind, backend, *names, self.parameters, self.pbp.weights, body, sdd)
+        return Compiled(self.kind, backend, *names, self.parameters, self.pbp.weights, body, sdd, self.determined)
 
 
-def encode_whole(model: Model, observed: Observed, limits: Limits) -> Encoded:
+def encode_whole(model: Model, observed: Observed, limits: Limits, encoding: str = DIRECT) -> Encoded:
     """Nothing is pruned or eliminated, and a formula's variables keep their numbers. Evidence becomes unit clauses."""
-    if isinstance(model, Network):
+    if isinstance(model, Network) and encoding != DIRECT:
+        kind, vocabulary, parameters = "network", model.vocabulary, Parameters((), (), ints())
+        pbp, state_literals = _published(model, encoding, limits)
+    elif isinstance(model, Network):
         kind, vocabulary = "network", model.vocabulary
         weights, entries = _untied(model.weights, model.entries, _structural(model))
         pbp, state_literals = _encode.encode_whole(dataclasses.replace(model, entries=entries, weights=weights), limits)
@@ -50,7 +54,33 @@ def encode_whole(model: Model, observed: Observed, limits: Limits) -> Encoded:
         literal = int(state_literals[first_state[variable] + state])
         if literal not in (TRUE, FALSE):
             units.append([-(literal // 2) if literal % 2 else literal // 2])
-    return Encoded(kind, pbp.with_clauses(units), vocabulary, state_literals, built_in, parameters)
+    determined = encoding.endswith("++") or encoding in (DIRECT, "d02", *MINIMAL)
+    return Encoded(kind, pbp.with_clauses(units), vocabulary, state_literals, built_in, parameters, determined)
+
+
+def _published(network: Network, encoding: str, limits: Limits) -> tuple[PBP, Ints]:
+    """The instance, with a new variable for each state that its encoding writes as several literals."""
+    from pbpkit.encode.encodings import as_instance
+
+    pbp = as_instance(network, encoding, [], limits)
+    assert pbp.legend is not None
+    variables, clauses, literals = pbp.variables, [], []
+    for state in unflatten(pbp.legend.offsets, pbp.legend.literals):
+        if len(state) > 1:
+            variables += 1
+            clauses += [[variables, *(-literal for literal in state)], *([-variables, literal] for literal in state)]
+        literal = variables if len(state) > 1 else state[0] if state else 0
+        literals.append(2 * abs(literal) + (literal < 0))
+    pbp = dataclasses.replace(pbp, variables=variables).with_clauses(clauses)
+    if encoding not in MINIMAL:
+        return _pbp(pbp)[0], ints(literals)
+    # The marker must stay one index, and the last.
+    marked = pbp.p == len(pbp.weights) - 1
+    untied = _pbp(dataclasses.replace(pbp, p=ints(np.where(marked, ONE, pbp.p))))[0]
+    weights = untied.weights.taken(np.append(np.arange(len(untied.weights)), ONE))
+    return dataclasses.replace(untied, p=ints(np.where(marked, len(weights) - 1, untied.p)), weights=weights), ints(
+        literals
+    )
 
 
 def _untied(weights: Weights, entries: Ints, structural: Flags) -> tuple[Weights, Ints]:

@@ -73,7 +73,8 @@ class Compiled:
     `kind` is "network", "cnf" or "pbp". `state_literals` has a literal of the body for each state of each variable, in
     order, which holds in just the models with that state. It may be TRUE or FALSE, and states may share one.
     `built_in` has for each variable the state that was given at compile time, or UNOBSERVED. `sdd` is the diagram that
-    the body was made from, if any; its weights index the same pool.
+    the body was made from, if any; its weights index the same pool. `determined` says that the states fix every
+    variable of the body, so that a best model of the body is a best assignment of states.
     """
 
     kind: str
@@ -85,6 +86,7 @@ class Compiled:
     weights: Weights
     body: Nodes | Schedule
     sdd: SDD | None = None
+    determined: bool = True
 
     def __post_init__(self) -> None:
         freeze(self)

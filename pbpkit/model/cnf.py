@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from pbpkit.model.arrays import Ints, Longs, flatten, freeze, ints, unflatten
+from pbpkit.model.legend import Legend
 from pbpkit.model.weights import ONE, Weights
 
 
@@ -28,6 +29,7 @@ class CNF:
     weights: Weights
     scale: Ints = field(default_factory=ints)
     shown: Ints | None = None
+    legend: Legend | None = None  # where it encodes a network
 
     def __post_init__(self) -> None:
         freeze(self)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pbpkit.model.arrays import Flags, Ints, Longs, flatten, freeze, ints, offsets_of, select, unflatten
 from pbpkit.model.cnf import CNF
+from pbpkit.model.legend import Legend
 from pbpkit.model.weights import ONE, ZERO, Weights
 
 Factor = tuple[Sequence[int], Fraction | int, Fraction | int]
@@ -36,6 +37,7 @@ class PBP:
     scale: Ints = field(default_factory=ints)
     group_offsets: Longs = field(default_factory=lambda: offsets_of([]))
     group_literals: Ints = field(default_factory=ints)
+    legend: Legend | None = None  # where it encodes a network
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -58,6 +60,11 @@ class PBP:
     @property
     def weighted(self) -> bool:
         return any(indices.max(initial=ZERO) > ONE for indices in (self.p, self.q, self.scale))
+
+    @property
+    def signed(self) -> bool:
+        negative = self.weights.mantissas < 0
+        return bool(negative.any()) and any(negative[indices].any() for indices in (self.p, self.q, self.scale))
 
     def conjunctions(self) -> list[list[int]]:
         return unflatten(self.offsets, self.literals)

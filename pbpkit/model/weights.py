@@ -4,6 +4,7 @@ Encoding and simplification move indices and never compute a number. So one inst
 counting alike, and a circuit's weights can be replaced after compilation.
 """
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -60,6 +61,15 @@ class Weights:
 
     def exact(self) -> tuple[Fraction, ...]:
         return self.rationals or tuple(value.rational() for value in self.wide())
+
+    def decimals(self) -> tuple[Fraction, ...]:
+        """A float becomes the shortest decimal that reads back as it, unless cancellation could tell them apart."""
+        if self.rationals is not None or (self.mantissas < 0).any():
+            return self.exact()
+        normal = range(sys.float_info.min_exp, sys.float_info.max_exp + 1)
+        return tuple(
+            Fraction(repr(float(wide))) if wide.exponent in normal else wide.rational() for wide in self.wide()
+        )
 
     def factored(self) -> Iterator[tuple[bool, str, list[tuple[str, int]]]]:
         """Each weight as the exact kernels take it: sign, numerator, and the denominator's (base, exponent) pairs."""

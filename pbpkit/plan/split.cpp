@@ -1,44 +1,86 @@
 // A long clause is one entry of a huge table. Defining its prefixes, y' = y and l, makes it a chain of small ones, and
-// leaves the count as it is.
+// leaves the count as it is. Factors of one table share their prefixes, so a ladder of clauses becomes one chain.
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "pbpkit/plan/hypergraph.hpp"
 
 namespace pbpkit::plan {
+namespace {
 
-constexpr size_t SHORT_FACTOR = 4;  // literals
+constexpr size_t SHORT_FACTOR = 4, LOOSE_END = 2;  // literals
 constexpr double SMALL_TABLE = 1 << 12, IMPOSSIBLE_TABLE = 1e12;
+constexpr int MOST_CHAINS = 16;  // more could not beat a table that is possible
+
+// The long factors of one table as a trie of their prefixes. Nodes count from 1, and 0 is the empty prefix.
+struct Chains {
+  Chains(const PBP& pbp, Span<int> factors, std::vector<int>& uses, int most) {
+    for (int factor : factors)
+      for (Literal literal : pbp.conjunctions[factor]) ++uses[literal];
+    std::map<std::pair<int, Literal>, int> nodes;
+    std::vector<int> at_depth;
+    for (size_t i = 0; i < factors.size() && width <= most; ++i) {
+      std::vector<Literal> literals = pbp.conjunctions[factors[i]].copy();
+      std::stable_sort(literals.begin(), literals.end(), [&](Literal a, Literal b) { return uses[a] > uses[b]; });
+      at_depth.resize(std::max(at_depth.size(), literals.size()));
+      int node = 0;
+      for (size_t depth = 0; depth + LOOSE_END < literals.size(); ++depth) {
+        const auto [place, added] = nodes.try_emplace({node, literals[depth]}, int(steps.size()) + 1);
+        if (added) steps.push_back(place->first), width = std::max(width, ++at_depth[depth]);
+        node = place->second;
+      }
+      ends.emplace_back(node, std::vector<Literal>(literals.end() - LOOSE_END, literals.end()));
+    }
+    for (int factor : factors)
+      for (Literal literal : pbp.conjunctions[factor]) uses[literal] = 0;
+  }
+
+  std::vector<std::pair<int, Literal>> steps;               // by node less one: its parent and its last literal
+  std::vector<std::pair<int, std::vector<Literal>>> ends;  // by factor: its prefix and the rest
+  int width = 0;                                           // how many chains run side by side
+};
+
+}  // namespace
 
 std::optional<PBP> split_sparse_tables(const PBP& pbp) {
+  auto is_long = [&](int factor) { return pbp.conjunctions[factor].size() > SHORT_FACTOR; };
+  bool any = false;
+  for (int factor = 0; factor < pbp.factors() && !any; ++factor) any = is_long(factor);
+  if (!any) return {};
   const Layout layout(pbp);
-  std::vector<int> long_factors(layout.scopes.size());
-  for (int factor = 0; factor < pbp.factors(); ++factor)
-    long_factors[layout.table_of[factor]] += pbp.conjunctions[factor].size() > SHORT_FACTOR;
-  // The chains of one table run side by side, two variables each at any point.
-  std::vector<bool> sparse;
+  const auto long_factors = Ragged<int>::gathered(layout.scopes.size(), [&](auto emit) {
+    for (int factor = 0; factor < pbp.factors(); ++factor)
+      if (is_long(factor)) emit(layout.table_of[factor], factor);
+  });
+  PBP result{pbp.variables, {}, {}, {}, pbp.scale, pbp.groups};
+  std::vector<bool> replaced(size_t(pbp.factors()));
+  std::vector<int> uses(pbp.literal_slots());
   for (size_t table = 0; table < layout.scopes.size(); ++table) {
     const double entries = layout.entries(layout.scopes[table]);
-    const double chained = SMALL_TABLE * std::exp2(2.0 * std::min(long_factors[table] - 1, 100));
-    sparse.push_back(long_factors[table] && entries > std::min(chained, IMPOSSIBLE_TABLE));
-  }
-  if (std::none_of(sparse.begin(), sparse.end(), [](bool is) { return is; })) return {};
-
-  PBP result{pbp.variables, {}, {}, {}, pbp.scale, pbp.groups};
-  for (int factor = 0; factor < pbp.factors(); ++factor) {
-    Span<Literal> rest = pbp.conjunctions[factor];
-    std::vector<Literal> prefix;
-    for (; sparse[layout.table_of[factor]] && rest.size() > SHORT_FACTOR - 1; rest.first += 2) {
-      const Literal defined = positive(++result.variables);
-      prefix.insert(prefix.begin(), rest.first, rest.first + 2);
-      for (Literal literal : prefix) result.add_factor(std::vector{negated(literal), defined}, ZERO, ONE);
-      prefix.push_back(negated(defined));
-      result.add_factor(prefix, ZERO, ONE);
-      prefix.assign(1, defined);
+    const Span<int> factors = long_factors[table];
+    // Few axes of many states are as cheap in one table as in a chain, which would hold them all the same.
+    if (entries <= SMALL_TABLE || layout.scopes[table].size() <= 2 * SHORT_FACTOR || factors.empty()) continue;
+    const bool must = entries > IMPOSSIBLE_TABLE;
+    const Chains chains(pbp, factors, uses, must ? INT32_MAX : MOST_CHAINS);
+    if (!must && entries <= SMALL_TABLE * std::exp2(2.0 * (chains.width - 1))) continue;
+    std::vector<Literal> literal_of{TRUE_LITERAL};
+    for (const auto& [parent, last] : chains.steps) {
+      const Literal before = literal_of[parent], defined = literal_of.emplace_back(parent ? positive(++result.variables) : last);
+      if (!parent) continue;
+      for (Literal part : {before, last}) result.add_factor(std::vector{negated(part), defined}, ZERO, ONE);
+      result.add_factor(std::vector{before, last, negated(defined)}, ZERO, ONE);
     }
-    prefix.insert(prefix.begin(), rest.first, rest.last);
-    result.add_factor(prefix, pbp.p[factor], pbp.q[factor]);
+    for (size_t i = 0; i < factors.size(); ++i) {
+      auto [node, rest] = chains.ends[i];
+      rest.push_back(literal_of[node]);
+      result.add_factor(rest, pbp.p[factors[i]], pbp.q[factors[i]]);
+      replaced[factors[i]] = true;
+    }
   }
+  if (result.factors() == 0) return {};
+  for (int factor = 0; factor < pbp.factors(); ++factor)
+    if (!replaced[factor]) result.add_factor(pbp.conjunctions[factor], pbp.p[factor], pbp.q[factor]);
   return result;
 }
 
