@@ -81,11 +81,19 @@ def variables_of(runs: Sequence[Run]) -> dict[str, list[int]]:
 def markdown(runs: Sequence[Run], timeout: float) -> str:
     times, variables = times_of(runs), variables_of(runs)
     best = [min(case) for case in zip(*times.values(), strict=True)]
-    lines = [f"Of {len(best)} cases, within {timeout:g} s each:\n", "| Combination | Fastest | Solved |", "|---|---|---|"]
+    lines = [
+        f"Of {len(best)} cases, within {timeout:g} s each:\n",
+        "| Combination | Fastest | Solved |",
+        "|---|---|---|",
+    ]
     for name, own in times.items():
         fastest = sum(seconds == least < math.inf for seconds, least in zip(own, best, strict=True))
         lines.append(f"| {name} | {fastest} | {sum(map(math.isfinite, own))} |")
-    lines += ["", "| Encoding | Median variables | With Algorithm 1 | Speed-up on add | On search |", "|---|---|---|---|---|"]
+    lines += [
+        "",
+        "| Encoding | Median variables | With Algorithm 1 | Speed-up on add | On search |",
+        "|---|---|---|---|---|",
+    ]
     for name in (name.removesuffix("++") for name in ENCODINGS if name.endswith("++")):
         cells = [f"{statistics.median(variables[encoding]):g}" for encoding in (name, f"{name}++")]
         for backend in BACKENDS:

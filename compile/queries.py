@@ -15,9 +15,7 @@ from pbpkit.model.arrays import Floats, Ints, Longs, ints, offsets_of
 from pbpkit.model.circuit import UNOBSERVED, Compiled, Nodes
 from pbpkit.model.rows import Rows
 from pbpkit.model.weights import Weights
-from pbpkit.model.wide import RELATIVE_ERROR, ROUNDING, Number, Wide
-
-EXACT_BITS = 53  # a double holds every whole number of this many bits
+from pbpkit.model.wide import EXACT_BITS, RELATIVE_ERROR, ROUNDING, Number, Wide
 
 
 @dataclass

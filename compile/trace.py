@@ -5,8 +5,9 @@ from pbpkit.encode.whole import Encoded
 from pbpkit.limits import Limits
 from pbpkit.model.circuit import Compiled
 from pbpkit.search.counter import search
+from pbpkit.search.preprocess import KEEPING_VARIABLES
 
 
 def compile_encoded(encoded: Encoded, limits: Limits) -> Compiled:
-    nodes, simplified = search(TraceSearch, encoded.pbp, limits)
+    nodes, simplified = search(TraceSearch, encoded.pbp, KEEPING_VARIABLES, limits)
     return encoded.compiled("search", nodes, simplified.image(encoded.state_literals))

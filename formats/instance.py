@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pbpkit.formats.container import Arrays, indices_of, offsets_in, require
+from pbpkit.formats.container import Arrays, array_of, indices_of, offsets_in, require
 from pbpkit.model import PBP
 from pbpkit.model.weights import Weights
 
@@ -29,4 +29,5 @@ def unpack_instance(header: dict[str, Any], arrays: Arrays, weights: Weights, so
     groups = offsets_in(arrays, "group_offsets", len(grouped), source)
     require((np.diff(groups) >= SMALLEST_GROUP).all(), "a group has too few states", source)
     require(np.diff(np.sort(np.abs(grouped))).all(), "groups overlap", source)
-    return PBP(variables, offsets, literals, p, q, weights, scale, groups, grouped)
+    hidden = array_of(arrays, "hidden", np.uint8, source, variables + 1) if "hidden" in arrays else None
+    return PBP(variables, offsets, literals, p, q, weights, scale, groups, grouped, hidden)

@@ -10,7 +10,7 @@ from pbpkit.encode import DIRECT, MINIMAL, Observed, encode, require_encoding, r
 from pbpkit.errors import InputError
 from pbpkit.formats import read_model
 from pbpkit.limits import Limits
-from pbpkit.model import PBP, Model, Network
+from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.evidence import Evidence
 from pbpkit.result import Result
 
@@ -108,6 +108,8 @@ def count_within(
     if not isinstance(model, Model):
         return _circuit(model, backend)._count(evidence, exact, limits)
     counter = backends.counter(backend, encoding)
+    if isinstance(model, CNF) and model.projected and backend not in backends.PROJECTING:
+        raise InputError(f"the formula asks for a projected count, which the backend {backend} cannot make; use search")
     start = time.perf_counter()
     observed = resolved(model, evidence)
     exact = exact or not (isinstance(model, Network) or model.weighted)
@@ -139,6 +141,8 @@ def compile_within(
             raise InputError("this is a circuit already; evidence can be built in only when its model is compiled")
         return _circuit(model, backend)
     compiler = backends.compiler(backend)
+    if isinstance(model, CNF) and model.projected:
+        raise InputError("the formula asks for a projected count, which a circuit cannot hold; count it instead")
     observed = resolved(model, evidence)
     key = circuit_key(cache, model, observed, backend, encoding) if cache else ""
     if cache and (compiled := cache.load_circuit(key)):

@@ -34,6 +34,7 @@ COMPILERS = {
     "jointree": "pbpkit.compile.jointree.circuit",
     "sdd": "pbpkit.compile.sdd.circuit",
 }
+PROJECTING = ("auto", "search")
 DEFAULT = "auto"
 
 

@@ -7,6 +7,9 @@
 // cut real models of this one. That sibling ends in a conflict, which fails the branch that made both; so a branch
 // that comes to zero takes back all that was cached during it.
 //
+// Projection. Shown variables are decided first, so a component that branches on a hidden one has no other kind. It
+// counts 1 as soon as one branch does.
+//
 // The algebra says what a count is: a number, or a node of a circuit.
 #pragma once
 
@@ -23,6 +26,7 @@ struct Ranked {
   PBP pbp;
   std::vector<double> priorities;
   std::vector<int> original;  // by variable
+  int shown;                  // the variables after these are hidden
 };
 
 template <class Algebra>
@@ -36,7 +40,8 @@ class Counter {
         propagator_(ranked.pbp),
         components_(ranked.pbp, propagator_, ranked.priorities),
         cache_(cache_bytes),
-        frames_(1) {
+        frames_(1),
+        shown_(ranked.shown) {
     weigh_literals(ranked);
     Frame& root = frames_[0];
     root.forced = true;
@@ -106,7 +111,8 @@ class Counter {
     Value value = algebra_.finish(frame.product);
     if (top_ == 0) return void(result_ = std::move(value));
     close(frame, algebra_.is_zero(value));
-    if (!frame.second && !frame.forced) {
+    const bool has_witness = variable_of(frame.decision) > shown_ && !algebra_.is_zero(value);
+    if (!frame.second && !frame.forced && !has_witness) {
       frame.first = std::move(value);
       frame.second = true;
       return branch({negated(frame.decision), Propagator::DECISION});
@@ -184,6 +190,7 @@ class Counter {
   }
 
   Value count_alone(Literal literal) {
+    if (variable_of(literal) > shown_) return algebra_.weight(ONE);
     auto side = [&](Literal chosen) {
       components_.settle_alone(chosen);
       if (components_.settled.empty()) return literals_[chosen];
@@ -202,6 +209,7 @@ class Counter {
   ComponentCache<Value> cache_;
   std::vector<Value> literals_;  // each times its one-literal factors
   std::vector<Frame> frames_;    // kept beyond the top, with their buffers
+  int shown_;
   size_t top_ = 0;
   Product scratch_{};
   std::optional<Value> result_;

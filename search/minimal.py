@@ -10,6 +10,7 @@ from pbpkit.model.wide import Number
 from pbpkit.plan import branching_depths
 from pbpkit.search._search import MinimalExactSearch, MinimalWideSearch
 from pbpkit.search.counter import search
+from pbpkit.search.preprocess import ALL_STEPS
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +30,7 @@ class Minimal:
 
 
 def count_by_search(pbp: PBP, limits: Limits, exact: bool) -> Number:
-    return search(MinimalExactSearch if exact else MinimalWideSearch, pbp, limits)[0]
+    return search(MinimalExactSearch if exact else MinimalWideSearch, pbp, ALL_STEPS, limits).result
 
 
 def count_by_pysat(pbp: PBP, limits: Limits, exact: bool) -> Number:

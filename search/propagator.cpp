@@ -106,6 +106,7 @@ inline bool Propagator::visit_watches(Literal falsified, const std::vector<int>&
       --kept;
       continue;
     }
+    if (arena_[watch.clause + GLUE] == ASIDE) continue;
     if (watch.clause >= first_learned_) {
       if (values[other] == 0 && owners[variable_of(other)] != component) continue;
       ++learned_uses_;
@@ -129,7 +130,7 @@ void Propagator::undo(size_t trail_size) {
   }
 }
 
-Propagator::Implication Propagator::learn() {
+Propagator::Implication Propagator::learn(std::vector<int>* involved) {
   clause_.assign(1, FALSE_LITERAL);
   int pending = 0, resolved = 0;
   auto note = [&](Literal literal) {
@@ -154,6 +155,7 @@ Propagator::Implication Propagator::learn() {
     if (--pending == 0) break;
   }
   const Literal asserted = clause_[0] = negated(trail_[position]);
+  if (involved) *involved = marked_;
   const int glue = minimise();
   spent += 200 + 25 * Ticks(marked_.size());
   for (int variable : marked_) marks_[variable] = UNSEEN;
@@ -165,6 +167,29 @@ Propagator::Implication Propagator::learn() {
   if (++learned_ > learned_limit_) reduce();
   if (clause_.size() == 1) clause_.push_back(FALSE_LITERAL);
   return {asserted, add_clause(clause_, glue)};
+}
+
+std::vector<Literal> Propagator::decisions_behind(Literal literal) {
+  auto note = [&](Literal other) {
+    if (const int variable = variable_of(other); !marks_[variable] && levels_[variable] > 0)
+      marks_[variable] = SEEN, marked_.push_back(variable);
+  };
+  auto note_reason = [&](Reason reason) {
+    reason < 0 ? note(~reason) : void(std::for_each(literals_of(reason).begin(), literals_of(reason).end(), note));
+  };
+  literal == FALSE_LITERAL ? (note(conflict_.literal), note_reason(conflict_.reason)) : note(literal);
+  std::vector<Literal> decisions;
+  for (size_t next = 0; next < marked_.size(); ++next) {
+    const int variable = marked_[next];
+    if (reasons_[variable] == DECISION)
+      decisions.push_back(positive(variable) + !is_true(positive(variable)));
+    else
+      note_reason(reasons_[variable]);
+  }
+  spent += 15 * Ticks(marked_.size());
+  for (int variable : marked_) marks_[variable] = UNSEEN;
+  marked_.clear();
+  return decisions;
 }
 
 // Drops the literals that the others imply, puts the deepest next to the asserted one, and returns the glue.
@@ -196,7 +221,7 @@ bool Propagator::is_redundant(Literal literal, int depth) {
 void Propagator::reduce() {
   constexpr int32_t DROPPED = -1;
   std::vector<Reason> clauses;
-  for (Reason clause = first_learned_; clause < Reason(arena_.size()); clause += LITERALS + arena_[clause + SIZE])
+  for (Reason clause = first_learned_; clause < Reason(arena_.size()); clause = after(clause))
     clauses.push_back(clause);
   auto rank = [&](Reason c) {
     return std::tuple(arena_[c + GLUE] > LASTING_GLUE && !arena_[c + USED], arena_[c + GLUE], -c);

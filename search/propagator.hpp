@@ -35,7 +35,17 @@ class Propagator {
   // because the weight of any other variable belongs to another product.
   bool assume(Implication step, const std::vector<int>& owners, int component);
   // After a conflict above level 0: learns a clause, and returns what it implies once the level is undone.
-  Implication learn();
+  // `involved` gets the variables that took part.
+  Implication learn(std::vector<int>* involved = nullptr);
+  // The lowest level at which the last learned clause implies its literal.
+  int assertion_level() const { return clause_.size() > 1 ? levels_[variable_of(clause_[1])] : 0; }
+  // The decisions that imply a true literal, or for FALSE_LITERAL the last conflict.
+  std::vector<Literal> decisions_behind(Literal literal);
+  // Its first two literals must not be false. It is kept as a learned clause is.
+  Reason add_clause(Span<Literal> literals, int glue);
+  // The instance's clauses of three or more literals lie in their order from place 0.
+  Reason after(Reason clause) const { return clause + LITERALS + arena_[clause + SIZE]; }
+  void set_aside(Reason clause, bool aside) { arena_[clause + GLUE] = aside ? ASIDE : 0; }
   void undo(size_t trail_size);
   void decay() {
     if ((bump_ *= 2) > 1e100) rescale();
@@ -50,8 +60,8 @@ class Propagator {
   };
   // A clause in the arena: these fields, then its literals, the watched two first.
   enum Field { SIZE, GLUE, USED, LITERALS };
+  static constexpr int ASIDE = -1;  // in place of the glue of a clause that must not propagate
 
-  Reason add_clause(Span<Literal> literals, int glue);
   void watch(Reason clause);
   void assign(Literal literal, Reason reason);
   bool imply_by_binary(Literal literal, Literal cause);

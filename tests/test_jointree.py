@@ -16,6 +16,7 @@ from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP
 from pbpkit.model.schedule import Schedule
+from pbpkit.search import preparation, race
 from pbpkit.plan import TablePlan
 
 pytestmark = [pytest.mark.kernel, pytest.mark.filterwarnings("ignore::pbpkit.errors.Note")]
@@ -251,11 +252,11 @@ def weighted_components(rng, shapes):
 @pytest.mark.parametrize("seed", range(2))
 def test_auto_repeats_its_digits(monkeypatch, shapes, seed):
     monkeypatch.setattr(auto, "HARD_COMPONENT", 1000)
-    monkeypatch.setattr(auto.race, "FIRST_EFFORT", 10_000)
-    monkeypatch.setattr(auto.race, "FIRST_BACKBONE_EFFORT", 50_000)
+    monkeypatch.setattr(race, "FIRST_EFFORT", 10_000)
+    monkeypatch.setattr(preparation, "FIRST_PREPROCESSING", 50_000)
     parts, model = weighted_components(random.Random(seed), shapes)
     whole = auto.Candidate(simplify(encode(model, [], Limits()), Limits()), Limits())
-    assert len(list(auto._components(whole, Limits(), False))) >= min(len(shapes), 3)
+    assert len(list(auto._components(whole, Limits()))) >= min(len(shapes), 3)
     results = [count(model, backend="auto", jobs=jobs) for jobs in (1, 2, 2, 2, 3)]
     assert len({(str(result), result.backend) for result in results}) == 1
     expected = math.prod(count(part, backend="search", exact=True).value for part in parts)

@@ -10,7 +10,7 @@ from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.plan import Plan
-from pbpkit.search import counter, dpll
+from pbpkit.search import counter, dpll, preparation, preprocess, race
 from pbpkit.search._search import ExactSearch
 
 pytestmark = pytest.mark.kernel
@@ -71,9 +71,11 @@ def test_learned_clauses_are_reduced():
     assert search.conflicts > 4000
 
 
-def test_restarts_with_the_backbone_keep_the_count(monkeypatch):
-    monkeypatch.setattr(counter, "FIRST_EFFORT", 1000)
-    monkeypatch.setattr(counter, "BACKBONE_SHARE", 10_000)
+def test_restarts_after_preprocessing_keep_the_count(monkeypatch):
+    monkeypatch.setattr(race, "FIRST_EFFORT", 1000)
+    monkeypatch.setattr(preparation, "FIRST_PREPROCESSING", 0)
+    monkeypatch.setattr(preparation, "PREPROCESSING_SHARE", 1.0)
+    monkeypatch.setattr(preprocess, "SHARES", dict.fromkeys(preprocess.ALL_STEPS, 10**5))
     rng = random.Random(7)
     for _ in range(15):
         pbp = hard_blocks(rng)

@@ -9,14 +9,14 @@ import contextlib
 
 from pbpkit.compile.add import _add
 from pbpkit.compile.add._add import Order
-from pbpkit.compile.auto.race import Candidate
 from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.schedule import Schedule
 from pbpkit.model.wide import Number
 from pbpkit.plan import GROWTH, MOST_EFFORT, PLANNING_SHARE
-from pbpkit.search.counter import with_backbone
+from pbpkit.search.preparation import Candidate, Preparation
+from pbpkit.search.preprocess import ALL_STEPS
 
 # Efforts are in the kernels' ticks, of about a nanosecond.
 TICKS_PER_WORK = 10  # where no values repeat
@@ -30,12 +30,10 @@ def count(pbp: PBP, limits: Limits, exact: bool) -> Number:
     rate = TICKS_PER_EXACT_WORK if exact else TICKS_PER_WORK
     best = Candidate(simplify(pbp, limits), limits)
     effort: float = FIRST_EFFORT
-    backbone_complete = False
+    preparation = Preparation(best, ALL_STEPS)
     while best.has_logic and effort < min(ROUND_SHARE * rate * best.tables.plan.work, MOST_EFFORT):
-        if not backbone_complete:
-            smaller, backbone_complete = with_backbone(best.simplified, effort, limits)
-            best = best if smaller is None else Candidate(smaller, limits)
-        best.improve(effort / 2, limits)
+        preparation.advance(2 * effort, limits)
+        best = preparation.best
         schedule = best.tables.schedule()
         for order in Order:
             with contextlib.suppress(MemoryError):  # a later plan may fit

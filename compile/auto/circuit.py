@@ -6,13 +6,15 @@ import math
 from pbpkit.compile import jointree
 from pbpkit.compile._trace import TraceSearch
 from pbpkit.compile.auto import table_cost
-from pbpkit.compile.auto.race import Candidate, Race
 from pbpkit.compile.jointree.circuit import EXPECTED_ROWS, body_of, row_cost
 from pbpkit.encode.simplify import Simplified, simplify
 from pbpkit.encode.whole import Encoded
 from pbpkit.limits import Limits
 from pbpkit.model.circuit import Compiled
 from pbpkit.model.schedule import Schedule
+from pbpkit.search.preparation import Candidate, Preparation
+from pbpkit.search.preprocess import KEEPING_VARIABLES
+from pbpkit.search.race import Race
 
 PATIENCE = 2_000_000_000  # ticks; once tables can serve, looking much longer only keeps the user waiting
 
@@ -31,8 +33,9 @@ def compile_encoded(encoded: Encoded, limits: Limits) -> Compiled:
         return math.inf
 
     circuits = []
+    preparation = Preparation(Candidate(simplify(encoded.pbp, limits), limits), KEEPING_VARIABLES)
     with contextlib.suppress(MemoryError):  # a trace that outgrows the memory leaves the tables
-        if searched := Race(Candidate(simplify(encoded.pbp, limits), limits), TraceSearch, cost, limits).run():
+        if searched := Race(preparation, TraceSearch, cost, limits).run():
             literals = searched.simplified.image(encoded.state_literals)
             circuits.append(encoded.compiled("search", searched.result, literals))
     if tables is not None:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from pbpkit.compile import jointree
 from pbpkit.compile.auto import table_cost
-from pbpkit.compile.auto.race import FIRST_BACKBONE_EFFORT, Candidate
 from pbpkit.encode.simplify import Simplified
 from pbpkit.limits import Limits
 from pbpkit.plan import FIRST_EFFORT, GROWTH, PLANNING_SHARE
+from pbpkit.search.preparation import Candidate, Preparation
+from pbpkit.search.preprocess import ALL_STEPS
 
 MOST_EFFORT = 150_000_000  # ticks in one round; a description should come within a second
 QUICK = 100_000_000  # ticks; a search seldom beats tables that take less
@@ -23,14 +24,16 @@ class Prediction(NamedTuple):
 
 
 def predict(simplified: Simplified, limits: Limits, exact: bool) -> Prediction:
-    best = Candidate(simplified, limits)
-    effort: float = FIRST_EFFORT
-    while effort < min(PLANNING_SHARE * table_cost(best, limits, exact), MOST_EFFORT):
-        best = best.prepared(effort, best.has_logic and effort >= FIRST_BACKBONE_EFFORT, limits)
+    preparation, effort = Preparation(Candidate(simplified, limits), ALL_STEPS), float(FIRST_EFFORT)
+    while effort < min(PLANNING_SHARE * table_cost(preparation.best, limits, exact), MOST_EFFORT):
+        preparation.advance(effort, limits)
         effort *= GROWTH
+    best = preparation.best
     cost = table_cost(best, limits, exact)
     tables = f"tables are predicted to take {cost / 1e9:.2g} s"
-    if math.isinf(cost):
+    if best.simplified.pbp.hidden is not None:
+        backend, reason = "search", "tables cannot project"
+    elif math.isinf(cost):
         backend, reason = "search", "the instance is too wide for tables"
     elif not best.has_logic:
         backend, reason = "jointree", f"{tables}, and there are too few clauses for a search to gain on them"

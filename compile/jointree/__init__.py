@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pbpkit.compile.jointree import _jointree
+from pbpkit.compile.jointree import _jointree, residues
 from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
@@ -12,7 +12,6 @@ from pbpkit.plan import TablePlan
 
 # What a unit of a plan's work takes, in ticks. Never scaled by the cores, so that they change no decision.
 TICKS_PER_WORK = 0.2
-TICKS_PER_EXACT_WORK = 10
 
 
 class Forecast(NamedTuple):
@@ -28,14 +27,18 @@ def forecast(schedule: Schedule, limits: Limits, memory: float | None = None) ->
     return Forecast(*_jointree.forecast(schedule, memory or limits.memory, limits))
 
 
-def ticks_per_work(exact: bool) -> float:
-    return TICKS_PER_EXACT_WORK if exact else TICKS_PER_WORK
+def cost(pbp: PBP, work: float, exact: bool) -> float:
+    """The ticks that a plan with this much work takes."""
+    return residues.cost(pbp, work) if exact else TICKS_PER_WORK * work
 
 
 def count(pbp: PBP, limits: Limits, exact: bool) -> Number:
-    planned = TablePlan(simplify(pbp, limits).pbp, limits).improved(ticks_per_work(exact), limits)
-    return execute(planned.schedule(), limits, exact)
+    tables = TablePlan(simplify(pbp, limits).pbp, limits)
+    rate = cost(tables.pbp, tables.plan.work, exact) / max(tables.plan.work, 1)
+    return execute(tables.improved(rate, limits).schedule(), limits, exact)
 
 
 def execute(schedule: Schedule, limits: Limits, exact: bool) -> Number:
-    return _jointree.count_exact(schedule, limits) if exact else _jointree.count_wide(schedule, limits)
+    if exact:
+        return residues.count(schedule, forecast(schedule, limits).work, limits)
+    return _jointree.count_wide(schedule, schedule.pbp.weights, limits)

@@ -9,17 +9,25 @@
 using namespace pbpkit;
 using compile::Resources;
 
-template <class Number>
-static nb::object count(nb::handle source, nb::handle limits) {
-  const jointree::Schedule schedule = read_schedule(source);
-  const Pool<Number> pool(source.attr("pbp").attr("weights"));
-  return to_python(
-      with_resources(limits, [&](const Resources& r) { return jointree::count(schedule, pool.values, r); }));
-}
-
 NB_MODULE(_jointree, module) {
-  module.def("count_wide", count<Wide>);
-  module.def("count_exact", count<Rational>);
+  module.def("count_wide", [](nb::handle source, nb::handle weights, nb::handle limits) {
+    const jointree::Schedule schedule = read_schedule(source);
+    const Pool<Wide> pool(weights);
+    return to_python(
+        with_resources(limits, [&](const Resources& r) { return jointree::count(schedule, pool.values, r); }));
+  });
+  module.def("count_exact", [](nb::handle source, nb::handle limits) {
+    const jointree::Schedule schedule = read_schedule(source);
+    const Pool<Rational> pool(source.attr("pbp").attr("weights"));
+    return to_python(
+        with_resources(limits, [&](const Resources& r) { return jointree::count(schedule, pool.values, r); }));
+  });
+  module.def("count_modulo", [](nb::handle source, nb::handle weights, int64_t prime, nb::handle limits) {
+    const jointree::Schedule schedule = read_schedule(source);
+    const auto residues = view<double>(weights);
+    return with_resources(limits,
+                          [&](const Resources& r) { return jointree::count_modulo(schedule, residues, prime, r); });
+  });
   module.def("forecast", [](nb::handle source, double memory, nb::handle limits) {
     const jointree::Schedule schedule = read_schedule(source);
     const auto forecast =

@@ -97,7 +97,8 @@ size_t join_chain(Table<double>& table, Span<Link> links, Joiner& joiner) {
   std::vector<std::unique_ptr<Joiner>> joiners(static_cast<size_t>(jobs));
   std::vector<double> peaks(size_t(jobs), first.peak);
   parallel_for(slices - 1, jobs, joiner.resources.poller, [&](int64_t task, int thread, Poller& poller) {
-    if (!joiners[thread]) joiners[thread] = std::make_unique<Joiner>(Resources{joiner.resources.memory, 1, poller});
+    if (!joiners[thread])
+      joiners[thread] = std::make_unique<Joiner>(Resources{joiner.resources.memory, 1, poller}, joiner.modulus);
     const Table<double> part = through(task + 1, *joiners[thread]);
     std::copy_n(part.data, length, result.data + (task + 1) * length);
     peaks[thread] = std::max(peaks[thread], part.peak);

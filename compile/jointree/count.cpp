@@ -35,9 +35,9 @@ class Component {
   }
 
   template <class Total, class Number>
-  Total count(Span<Number> weights, const Resources& resources) {
+  Total count(Span<Number> weights, const Resources& resources, double modulus = 0) {
     if (slices > MOST_SLICES) throw std::bad_alloc();
-    Joiner joiner(resources);
+    Joiner joiner(resources, modulus);
     const Table<Number> one = joiner.scalar(weights[ONE]);
     for (int axis : sliced_) states_[axis] = 0;
     Total total(0);
@@ -46,6 +46,8 @@ class Component {
     resources.poller.progress = [&] { return (done + double(step) / double(order_.size())) / slices; };
     do {
       total += count_slice<Total>(weights, one, joiner, step);
+      if constexpr (std::is_same_v<Total, Wide>)
+        if (modulus) total = Wide(reduced(total.to_double(), modulus));
       ++done;
     } while (next_slice());
     resources.poller.progress = nullptr;
@@ -170,6 +172,18 @@ Forecast forecast(const Schedule& schedule, double memory, Poller& poller) {
               std::max(result.slices, component.slices)};
   }
   return result;
+}
+
+int64_t count_modulo(const Schedule& schedule, Span<double> residues, int64_t prime, const Resources& resources) {
+  const double modulus = double(prime);
+  double product = 1;
+  for (int weight : schedule.pbp.scale) product = reduced(product * residues[weight], modulus);
+  std::vector<int> states = schedule.free;
+  for (int root : schedule.roots) {
+    Component component(schedule, root, most_entries(resources, sizeof(double)), states, resources.poller);
+    product = reduced(product * component.count<Wide>(residues, resources, modulus).to_double(), modulus);
+  }
+  return int64_t(product);
 }
 
 Wide count(const Schedule& schedule, const std::vector<Wide>& weights, const Resources& resources) {

@@ -13,6 +13,8 @@ struct Forecast {
 Forecast forecast(const Schedule& schedule, double memory, Poller& poller);
 
 Wide count(const Schedule& schedule, const std::vector<Wide>& weights, const Resources& resources);
+// The prime must be small enough for a block of products of residues to sum exactly; see residues.py.
+int64_t count_modulo(const Schedule& schedule, Span<double> residues, int64_t prime, const Resources& resources);
 Rational count(const Schedule& schedule, const std::vector<Rational>& weights, const Resources& resources);
 
 }  // namespace pbpkit::jointree

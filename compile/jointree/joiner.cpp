@@ -187,7 +187,8 @@ Table<double> Joiner::join(const Table<double>& first, const Table<double>& seco
   across_.gather(loops_.kept, broadcasts ? ENOUGH_ROWS : 1, [](const Loop& loop) { return loop.stride.a == 0; });
   summed_.gather(loops_.summed, ENOUGH_ROWS);
   Table<double> result = arena.table<double>(dimensions_of({&tile_.loops, &across_.loops, &loops_.kept}));
-  const int shift = std::clamp(HEADROOM - magnitude(a.peak) - std::max(magnitude(b.peak), -200), -1022, 1023);
+  const int shift =
+      modulus ? 0 : std::clamp(HEADROOM - magnitude(a.peak) - std::max(magnitude(b.peak), -200), -1022, 1023);
   result.exponent = a.exponent + b.exponent - shift;
   const double terms = double(summed_.steps.size()) * double(steps_of(loops_.summed));
   last_bound_ = std::ldexp(terms, magnitude(a.peak) + magnitude(b.peak) + shift + 2);
@@ -215,6 +216,8 @@ Table<double> Joiner::join(const Table<double>& first, const Table<double>& seco
           own = std::max(own, broadcasts                      ? broadcast_step(job, at, out, add, runs, panels_[thread])
                               : projection == Projection::SUM ? scalar_step<Projection::SUM>(job, at, out, add)
                                                               : scalar_step<Projection::MAXIMUM>(job, at, out, add));
+          if (const double prime = modulus)
+            for (int64_t i = 0; i < block; ++i) out[i] = reduced(out[i], prime);
           add = true;
           poller.tick(200 + block * Ticks(job.summed.size()) / 2);
         } while (rest.next());
@@ -225,7 +228,7 @@ Table<double> Joiner::join(const Table<double>& first, const Table<double>& seco
     if (work >= TASK_WORK && compile::left_range()) throw OutOfRange();
   });
   // A broadcast step saw only its own part of each sum.
-  result.peak = broadcasts ? peak * double(steps_of(job.rest)) : peak.load();
+  result.peak = modulus ? modulus : broadcasts ? peak * double(steps_of(job.rest)) : peak.load();
   return result;
 }
 

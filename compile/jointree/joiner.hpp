@@ -12,12 +12,17 @@ using compile::Resources;
 // Thrown when doubles have under- or overflowed; the caller starts again in Wide.
 struct OutOfRange {};
 
+// The residue nearest to zero, give or take one rounding of the quotient.
+inline double reduced(double whole, double modulus) { return whole - modulus * std::nearbyint(whole * (1 / modulus)); }
+
 enum class Projection { SUM, MAXIMUM };
 
 // The scratch of one thread. A result's axes come in whichever order is fastest to write.
 class Joiner {
  public:
-  explicit Joiner(const Resources& limits) : resources(limits), arena(limits.memory) {}
+  // With a prime, doubles hold residues and are not scaled.
+  explicit Joiner(const Resources& limits, double prime = 0)
+      : resources(limits), arena(limits.memory), modulus(prime) {}
 
   Table<double> join(const Table<double>& a, const Table<double>& b, Span<int> staying, Projection = Projection::SUM);
 
@@ -67,6 +72,7 @@ class Joiner {
 
   Resources resources;
   Arena arena;
+  const double modulus;
 
  private:
   template <class Number, class Fill>

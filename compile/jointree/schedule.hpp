@@ -48,8 +48,11 @@ class Schedule {
   template <class Number>
   Table<Number> filled(int leaf, const std::vector<int>& states, Span<Number> weights, Joiner& joiner) const {
     Table<Number> table = blank(leaf, states, weights[ONE], joiner.arena);
-    for_each_weight(leaf, table.dimensions, states, joiner.resources.poller,
-                    [&](int64_t offset, int weight) { table.data[offset] *= weights[weight]; });
+    for_each_weight(leaf, table.dimensions, states, joiner.resources.poller, [&](int64_t offset, int weight) {
+      table.data[offset] *= weights[weight];
+      if constexpr (std::is_same_v<Number, double>)
+        if (joiner.modulus) table.data[offset] = reduced(table.data[offset], joiner.modulus);
+    });
     measure(table);
     return table;
   }

@@ -1,6 +1,6 @@
 """Turning models into PBP instances, and PBP instances into smaller ones."""
 
-from pbpkit.encode.cnf import encode_cnf
+from pbpkit.encode.cnf import encode_cnf, encode_projected
 from pbpkit.encode.network import encode_pruned
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
@@ -33,8 +33,6 @@ def resolved(model: Model, evidence: Evidence) -> Observed:
     """Evidence checked against the model, in the one form that the encoders and the cache's keys take."""
     if isinstance(model, Network):
         return sorted(observed_states(model.vocabulary, evidence).items())
-    if isinstance(model, CNF) and model.shown is not None and len(model.shown) < model.variables:
-        raise InputError("the formula asks for a projected count, which is not supported")
     units = observed_literals(model.variables, evidence, model.legend)
     return sorted({(abs(unit) - 1, int(unit > 0)) for unit in units})
 
@@ -53,5 +51,6 @@ def encode(model: Model, observed: Observed, limits: Limits, exact: bool = False
 
         return as_instance(model, encoding, observed, limits)
     if isinstance(model, CNF):
-        return encode_cnf(model.with_units(units_of(observed)))
+        formula = model.with_units(units_of(observed))
+        return encode_projected(formula) if model.projected else encode_cnf(formula)
     return model.with_clauses([unit] for unit in units_of(observed))

@@ -24,6 +24,15 @@ def encode_cnf(cnf: CNF, *, eliminate: bool = True, candidates: Longs | None = N
     return _with_literal_weights(clauses, cnf.positive, cnf.negative)
 
 
+def encode_projected(cnf: CNF) -> PBP:
+    """The weights of hidden variables are dropped, as the competition has it."""
+    hidden = np.ones(cnf.variables + 1, np.uint8)
+    hidden[np.append(0, ints(cnf.shown))] = 0
+    positive, negative = (ints(np.where(hidden, ONE, side)) for side in (cnf.positive, cnf.negative))
+    pbp = encode_cnf(dataclasses.replace(cnf, positive=positive, negative=negative), eliminate=False)
+    return dataclasses.replace(pbp, hidden=hidden)
+
+
 def encode_minimal(cnf: CNF) -> PBP:
     """The instance for a minimum-cardinality count (Definition 2). Its last weight, worth 1, marks each true variable.
 

@@ -1,6 +1,5 @@
 """Simplification that keeps the count, and keeps every variable queryable."""
 
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pbpkit.encode import _encode
@@ -27,9 +26,9 @@ class Simplified(NamedTuple):
         images: Ints = self.images[literals >> 1] ^ (literals & 1)
         return images
 
-    def given(self, clauses: Iterable[Sequence[int]], limits: Limits) -> "Simplified":
-        """Simplified further with clauses that it entails."""
-        further = simplify(self.pbp.with_clauses(clauses), limits)
+    def replaced(self, changed: PBP, limits: Limits) -> "Simplified":
+        """With another instance over the same variables, simplified in its turn."""
+        further = simplify(changed, limits)
         return Simplified(further.pbp, further.image(self.images))
 
 

@@ -50,6 +50,10 @@ class CNF:
     def weighted(self) -> bool:
         return any((indices != ONE).any() for indices in (self.positive, self.negative, self.scale))
 
+    @property
+    def projected(self) -> bool:
+        return self.shown is not None and len(self.shown) < self.variables
+
     def clauses(self) -> list[list[int]]:
         return unflatten(self.offsets, self.literals)
 

@@ -27,9 +27,12 @@ struct PBP {
   Ragged<Literal> conjunctions;
   std::vector<int32_t> p, q, scale;
   Ragged<Literal> groups;
+  std::vector<uint8_t> hidden{};  // by variable; empty without a projection
 
   int factors() const { return conjunctions.size(); }
   size_t literal_slots() const { return 2 * size_t(variables) + 2; }
+  bool is_projected() const { return !hidden.empty(); }
+  bool is_hidden(int variable) const { return is_projected() && hidden[variable]; }
   bool is_clause(int factor) const { return p[factor] == ZERO && q[factor] == ONE; }
   void add_factor(Span<Literal> conjunction, int where_true, int elsewhere) {
     conjunctions.append(conjunction);

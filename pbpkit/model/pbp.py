@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pbpkit.model.arrays import Flags, Ints, Longs, flatten, freeze, ints, offsets_of, select, unflatten
 from pbpkit.model.cnf import CNF
@@ -26,6 +27,9 @@ class PBP:
 
     A group is one many-valued variable: a literal for each of its three or more states. The sum runs only over
     assignments that make exactly one literal of each group true. No variable is in two groups.
+
+    A projected instance marks some variables in `hidden`, from position 1. They are only in clauses and groups, and the
+    sum runs over the assignments to the others that extend to them.
     """
 
     variables: int
@@ -37,6 +41,7 @@ class PBP:
     scale: Ints = field(default_factory=ints)
     group_offsets: Longs = field(default_factory=lambda: offsets_of([]))
     group_literals: Ints = field(default_factory=ints)
+    hidden: NDArray[np.uint8] | None = None
     legend: Legend | None = None  # where it encodes a network
 
     def __post_init__(self) -> None:
@@ -90,7 +95,19 @@ class PBP:
         inside, offsets, literals = part(self.offsets, self.literals)
         _, group_offsets, grouped = part(self.group_offsets, self.group_literals)
         p, q = self.p[inside], self.q[inside]
-        return PBP(int(renamed[-1]), offsets, literals, p, q, self.weights, self.scale, group_offsets, grouped)
+        hidden = None if self.hidden is None else np.append(np.uint8(0), self.hidden[1:][kept[1:]])
+        return PBP(
+            int(renamed[-1]),
+            offsets,
+            literals,
+            p,
+            q,
+            self.weights,
+            self.scale,
+            group_offsets,
+            grouped,
+            hidden if np.any(hidden) else None,
+        )
 
     def with_clauses(self, clauses: Iterable[Sequence[int]]) -> "PBP":
         offsets, literals = flatten(clauses)

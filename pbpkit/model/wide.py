@@ -5,6 +5,7 @@ import sys
 from fractions import Fraction
 
 RELATIVE_ERROR = 1e-9  # the most that a count may have
+EXACT_BITS = 53  # a double holds every whole number of this many bits
 ROUNDING = 2.0**-53  # the most that one operation adds
 
 

@@ -36,7 +36,7 @@ struct Chains {
       for (Literal literal : pbp.conjunctions[factor]) uses[literal] = 0;
   }
 
-  std::vector<std::pair<int, Literal>> steps;               // by node less one: its parent and its last literal
+  std::vector<std::pair<int, Literal>> steps;              // by node less one: its parent and its last literal
   std::vector<std::pair<int, std::vector<Literal>>> ends;  // by factor: its prefix and the rest
   int width = 0;                                           // how many chains run side by side
 };
@@ -66,7 +66,8 @@ std::optional<PBP> split_sparse_tables(const PBP& pbp) {
     if (!must && entries <= SMALL_TABLE * std::exp2(2.0 * (chains.width - 1))) continue;
     std::vector<Literal> literal_of{TRUE_LITERAL};
     for (const auto& [parent, last] : chains.steps) {
-      const Literal before = literal_of[parent], defined = literal_of.emplace_back(parent ? positive(++result.variables) : last);
+      const Literal before = literal_of[parent],
+                    defined = literal_of.emplace_back(parent ? positive(++result.variables) : last);
       if (!parent) continue;
       for (Literal part : {before, last}) result.add_factor(std::vector{negated(part), defined}, ZERO, ONE);
       result.add_factor(std::vector{before, last, negated(defined)}, ZERO, ONE);
@@ -81,6 +82,7 @@ std::optional<PBP> split_sparse_tables(const PBP& pbp) {
   if (result.factors() == 0) return {};
   for (int factor = 0; factor < pbp.factors(); ++factor)
     if (!replaced[factor]) result.add_factor(pbp.conjunctions[factor], pbp.p[factor], pbp.q[factor]);
+  if (pbp.is_projected()) result.hidden = pbp.hidden, result.hidden.resize(size_t(result.variables) + 1, true);
   return result;
 }
 

@@ -1,0 +1,91 @@
+"""Exact counts on tables of doubles, by residues.
+
+Rationals in every entry cost an allocation for each product. But a count times a known denominator is an integer, and
+doubles compute exactly modulo a prime of about 24 bits. A floating-point count tells how many primes that integer
+needs, and the Chinese remainder theorem puts it together. An unweighted count that fits a double needs none: no term
+of it was rounded.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from pbpkit.compile.jointree import _jointree
+from pbpkit.limits import Limits
+from pbpkit.model import PBP
+from pbpkit.model.schedule import Schedule
+from pbpkit.model.wide import EXACT_BITS
+
+# In ticks.
+PASS_PER_WORK, PASS_PER_FACTOR, PASS_PER_WEIGHT, PASS_PER_JOIN = 0.3, 30, 150, 500
+RATIONAL_PER_WORK, RATIONAL_PER_WORK_AND_BIT = 15, 0.01
+PRIME_BITS = 24
+SUMMED_AT_ONCE = 64  # times an axis's size, at most, between two reductions
+
+
+def count(schedule: Schedule, work: float, limits: Limits) -> Fraction:
+    pbp = schedule.pbp
+    denominator_bits = _denominator_bits(pbp)
+    # Even for few bits, the passes may lose to the rationals where the tables are tiny.
+    if _by_residues(pbp, work, len(schedule.joins), denominator_bits) > _by_rationals(work, denominator_bits):
+        return _jointree.count_exact(schedule, limits)
+    bound = _jointree.count_wide(schedule, pbp.weights.magnitudes(), limits)
+    if not bound or (not pbp.weighted and bound.exponent < EXACT_BITS):
+        return bound.rational()
+    bits = bound.exponent + denominator_bits + 2
+    if _by_residues(pbp, work, len(schedule.joins), bits) > _by_rationals(work, bits):
+        return _jointree.count_exact(schedule, limits)
+    weights, denominator = pbp.weights.exact(), math.prod(d**times for d, times in _denominators(pbp).items())
+    numerator, modulus = 0, 1
+    for prime in _primes(pbp):
+        if modulus.bit_length() > bits:
+            break
+        if denominator % prime and all(weight.denominator % prime for weight in weights):
+            residues = np.array([w.numerator * pow(w.denominator, -1, prime) % prime for w in weights], np.float64)
+            residue = _jointree.count_modulo(schedule, residues, prime, limits) * (denominator % prime)
+            numerator += modulus * ((residue - numerator % prime) * pow(modulus % prime, -1, prime) % prime)
+            modulus *= prime
+    else:
+        return _jointree.count_exact(schedule, limits)
+    return Fraction(numerator - modulus if 2 * numerator > modulus else numerator, denominator)
+
+
+def cost(pbp: PBP, work: float) -> float:
+    """In ticks, on the guess that half of the variables each add a bit to the count."""
+    bits = _denominator_bits(pbp) + pbp.variables / 2
+    return min(_by_residues(pbp, work, pbp.variables, bits), _by_rationals(work, bits))
+
+
+def _by_residues(pbp: PBP, work: float, joins: int, bits: float) -> float:
+    overhead = PASS_PER_FACTOR * pbp.factors + PASS_PER_WEIGHT * len(pbp.weights) + PASS_PER_JOIN * joins
+    return (1 + bits / PRIME_BITS) * (PASS_PER_WORK * work + overhead)
+
+
+def _by_rationals(work: float, bits: float) -> float:
+    return work * (RATIONAL_PER_WORK + RATIONAL_PER_WORK_AND_BIT * bits)
+
+
+def _denominators(pbp: PBP) -> dict[int, int]:
+    """Numbers, with their powers, whose product is a denominator of the count: one for each factor."""
+    powers: dict[int, int] = {}
+    if pbp.weighted:
+        weights = pbp.weights.exact()
+        pairs = np.concatenate([pbp.p.astype(np.int64) << 32 | pbp.q, pbp.scale])
+        for pair, times in zip(*(array.tolist() for array in np.unique(pairs, return_counts=True)), strict=True):
+            common = math.lcm(weights[pair >> 32].denominator, weights[pair & 0xFFFFFFFF].denominator)
+            powers[common] = powers.get(common, 0) + times
+    return powers
+
+
+def _denominator_bits(pbp: PBP) -> float:
+    return sum(times * math.log2(denominator) for denominator, times in _denominators(pbp).items())
+
+
+def _primes(pbp: PBP) -> Iterator[int]:
+    """Descending from the largest for which a block of products, of residues up to half of it, sums exactly."""
+    terms = SUMMED_AT_ONCE * int(np.diff(pbp.group_offsets).max(initial=1))
+    limit = min(2**PRIME_BITS, 2 * math.isqrt(2**52 // terms))
+    divisors = np.arange(3, math.isqrt(limit) + 1, 2)
+    return (n for n in range(limit - 1 | 1, int(divisors[-1]), -2) if (n % divisors).all())
