@@ -30,11 +30,13 @@ kernel(encode _encode
 kernel(plan _plan
   pbpkit/plan/binding.cpp pbpkit/plan/anneal.cpp pbpkit/plan/depths.cpp pbpkit/plan/hypergraph.cpp
   pbpkit/plan/min_fill.cpp pbpkit/plan/planner.cpp pbpkit/plan/split.cpp pbpkit/plan/sweep.cpp pbpkit/plan/tree.cpp)
-set(search search/components.cpp search/counter.cpp search/propagator.cpp)
+set(search search/components.cpp search/counter.cpp search/propagator.cpp
+  search/solver.cpp)
 kernel(search _search search/binding.cpp ${search})
 kernel(search/preprocess _preprocess
-  search/preprocess/binding.cpp search/preprocess/eliminate.cpp search/preprocess/oracle.cpp search/preprocess/probe.cpp
-  search/preprocess/projection.cpp search/preprocess/subsume.cpp search/preprocess/vivify.cpp search/propagator.cpp)
+  search/preprocess/binding.cpp search/preprocess/eliminate.cpp search/preprocess/factor.cpp
+  search/preprocess/probe.cpp search/preprocess/projection.cpp search/preprocess/subsume.cpp search/preprocess/vivify.cpp search/propagator.cpp
+  search/solver.cpp)
 kernel(compile _trace compile/trace_binding.cpp compile/builder.cpp ${search})
 kernel(compile _program compile/program_binding.cpp compile/program.cpp compile/builder.cpp)
 kernel(compile _smooth compile/smooth_binding.cpp compile/smooth.cpp compile/builder.cpp)

@@ -36,10 +36,10 @@ struct TraceSearch {
   Trace trace;
   search::Counter<Trace> counter;
 
-  TraceSearch(nb::handle pbp, nb::handle depths, int width, size_t memory)
+  TraceSearch(nb::handle pbp, nb::handle depths, double guidance, size_t memory)
       : trace{
             {nb::cast<int>(pbp.attr("variables")), int(nb::len(nb::object(pbp.attr("weights")))), memory - memory / 3}},
-        counter(search::Ranked(read_pbp(pbp), view<int32_t>(depths), width), trace, memory / 3) {}
+        counter(search::Ranked(read_pbp(pbp), view<int32_t>(depths), guidance), trace, memory / 3) {}
 
   // Gives the circuit once: the builder goes into it.
   nb::object run(Ticks effort, nb::handle limits) {

@@ -1,6 +1,7 @@
 // What every kernel needs of the machine: cancellation, vector instructions and repeatable randomness.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -27,17 +28,21 @@ class Poller {
 
  private:
   using Clock = std::chrono::steady_clock;
+  static constexpr std::chrono::milliseconds SHORTEST_PAUSE{2}, LONGEST_PAUSE{500};
 
   __attribute__((noinline)) void look() {
     next_look_ = spent_ + 250'000;
-    if (Clock::now() - last_call_ < std::chrono::milliseconds(2)) return;
+    const auto start = Clock::now();
+    if (start < next_call_) return;
     callback_(progress ? progress() : std::numeric_limits<double>::quiet_NaN());
-    last_call_ = Clock::now();
+    // A slow call means that another thread holds the GIL, and waiting for it again soon would idle this one.
+    const auto now = Clock::now();
+    next_call_ = now + std::clamp<Clock::duration>(10 * (now - start), SHORTEST_PAUSE, LONGEST_PAUSE);
   }
 
   std::function<void(double)> callback_;
   Ticks spent_ = 0, next_look_ = 0;
-  Clock::time_point last_call_ = Clock::now();
+  Clock::time_point next_call_ = Clock::now() + SHORTEST_PAUSE;
 };
 
 inline uint64_t mix(uint64_t x) {

@@ -9,7 +9,7 @@ _T = TypeVar("_T")
 
 @type_check_only
 class Search(Generic[_T]):
-    def __init__(self, pbp: PBP, depths: Ints, width: int, memory: int, /) -> None: ...
+    def __init__(self, pbp: PBP, depths: Ints, guidance: float, memory: int, /) -> None: ...
     def run(self, effort: int, limits: Limits, /) -> _T | None:
         """Go on for about `effort` ticks; None if that does not finish."""
     @property

@@ -1,5 +1,6 @@
 """What a SAT solver can tell before counting: satisfiability, the backbone, and equivalent literals."""
 
+import math
 import random
 
 import numpy as np
@@ -9,42 +10,45 @@ from pbpkit.model.arrays import Flags, Ints, Longs, ints, offsets_of, select, un
 from pbpkit.model.cnf import CNF
 from pbpkit.model.pbp import PBP
 from pbpkit.model.weights import ZERO
-from pbpkit.search.sat import Solver, has_model
+from pbpkit.search.sat import Solver, StrongSolver
 
 # Costs in microseconds, the unit of `effort`.
 LITERAL_COST = 0.5  # to load one
 MODEL_COST = 60
 MODEL_COST_PER_VARIABLE = 0.3
 
+STRONG_EFFORT = 300_000  # an instance that is offered this much has not yielded to less
 QUESTION_SHARE = 0.1  # of the effort, so that one hard question leaves room for the easy ones
 
 
 def satisfiable(cnf: CNF, limits: Limits) -> bool:
     """Weights play no part."""
-    return has_model(_renumbered(cnf.offsets, cnf.literals)[0], limits)
+    clauses, variables = _renumbered(cnf.offsets, cnf.literals)
+    return bool(StrongSolver(len(variables), clauses, limits).solve([], math.inf))
 
 
-def implied_clauses(pbp: PBP, limits: Limits, effort: int) -> tuple[list[list[int]], bool]:
+def implied_clauses(pbp: PBP, limits: Limits, effort: int) -> tuple[list[list[int]], float]:
     """Clauses that every assignment of nonzero weight satisfies: units, and pairs that make two literals equivalent.
 
     The answer is `[[]]` if there is no such assignment. `effort` is about the microseconds to spend, but is counted in
-    work, so the answer repeats. The flag says that it was enough to find every unit and equivalence.
+    work, so the answer repeats. With it comes the work done, which is less only if the answer is complete.
     """
     loading = LITERAL_COST * (
         np.diff(pbp.offsets)[(pbp.p == ZERO) | (pbp.q == ZERO)].sum() + np.square(np.diff(pbp.group_offsets)).sum()
     )
     if loading >= effort:
-        return [], False
+        return [], effort
     clauses, variables = _renumbered(*_clauses(pbp.without_groups()))
-    solver = Solver(len(variables), clauses, limits)
+    solver = (StrongSolver if effort >= STRONG_EFFORT else Solver)(len(variables), clauses, limits)
     answer = solver.solve([], effort - loading)
     if answer is False:
-        return [[]], True
+        return [[]], loading + solver.work
     if answer is None or not len(variables):
-        return [], answer is not None
+        return [], loading + solver.work
     names = [0, *variables.tolist(), *(-variables[::-1]).tolist()]
     prover = _Prover(solver, effort - loading)
-    return [[names[literal] for literal in clause] for clause in prover.run()], prover.complete
+    proved = [[names[literal] for literal in clause] for clause in prover.run()]
+    return proved, loading + solver.work + prover.model_work if prover.complete else effort
 
 
 def _clauses(pbp: PBP) -> tuple[Longs, Ints]:

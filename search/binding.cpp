@@ -33,10 +33,10 @@ struct Search {
   search::Arithmetic<Number> algebra;
   search::Counter<search::Arithmetic<Number>> counter;
 
-  Search(nb::handle pbp, nb::handle depths, int width, size_t memory)
+  Search(nb::handle pbp, nb::handle depths, double guidance, size_t memory)
       : pool(pbp.attr("weights")),
         algebra{pool.values},
-        counter(search::Ranked(read_pbp(pbp), view<int32_t>(depths), width), algebra, memory) {}
+        counter(search::Ranked(read_pbp(pbp), view<int32_t>(depths), guidance), algebra, memory) {}
 
   nb::object run(Ticks effort, nb::handle limits) {
     const auto count = released(limits, [&](Poller& poller) { return counter.run(effort, poller); });

@@ -10,7 +10,7 @@ namespace pbpkit {
 template <class Kernel>
 void bind_search(nb::module_& module, const char* name) {
   nb::class_<Kernel>(module, name)
-      .def(nb::init<nb::handle, nb::handle, int, size_t>())
+      .def(nb::init<nb::handle, nb::handle, double, size_t>())
       .def("run", &Kernel::run)
       .def_prop_ro("progress", [](const Kernel& self) { return self.counter.progress(); })
       .def_prop_ro("decisions", [](const Kernel& self) { return self.counter.decisions(); })

@@ -5,7 +5,7 @@
 
 namespace pbpkit::search {
 
-Ranked::Ranked(PBP source, Span<int32_t> depths, int width) : pbp(std::move(source)), original(depths.size()) {
+Ranked::Ranked(PBP source, Span<int32_t> depths, double guidance) : pbp(std::move(source)), original(depths.size()) {
   std::iota(original.begin(), original.end(), 0);
   std::stable_sort(original.begin() + 1, original.end(), [&](int a, int b) {
     return std::pair(pbp.is_hidden(a), depths[a]) < std::pair(pbp.is_hidden(b), depths[b]);
@@ -15,13 +15,9 @@ Ranked::Ranked(PBP source, Span<int32_t> depths, int width) : pbp(std::move(sour
   for (auto* lists : {&pbp.conjunctions, &pbp.groups})
     for (Literal& literal : lists->items) literal = positive(renamed[variable_of(literal)]) + is_negative(literal);
 
-  // A decomposition much narrower than the instance dictates the order; a wide one only breaks ties.
-  const double variables = std::max(1, pbp.variables),
-               deepest = std::max(1, *std::max_element(depths.begin(), depths.end()));
-  const double TD = getenv("TD") ? atof(getenv("TD")) : 100;
-  const double share = std::min(1e7, TD * std::exp(std::min(50.0, variables / (width + 1))) / variables);
+  const double deepest = std::max(1, *std::max_element(depths.begin(), depths.end()));
   for (int variable : original)
-    priorities.push_back(pbp.is_hidden(variable) ? -1e8 : share * (1 - depths[variable] / deepest));
+    priorities.push_back(pbp.is_hidden(variable) ? -1e8 : guidance * (1 - depths[variable] / deepest));
   shown = pbp.variables - int(std::count(pbp.hidden.begin(), pbp.hidden.end(), 1));
 }
 

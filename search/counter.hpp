@@ -16,12 +16,13 @@
 #include <optional>
 
 #include "search/components.hpp"
+#include "search/solver.hpp"
 
 namespace pbpkit::search {
 
 // An instance renumbered in the order of the plan, with the plan's share of each variable's branching score.
 struct Ranked {
-  Ranked(PBP source, Span<int32_t> depths, int width);
+  Ranked(PBP source, Span<int32_t> depths, double guidance);
 
   PBP pbp;
   std::vector<double> priorities;
@@ -38,6 +39,7 @@ class Counter {
   Counter(const Ranked& ranked, Algebra& algebra, size_t cache_bytes)
       : algebra_(algebra),
         propagator_(ranked.pbp),
+        solver_(propagator_, ranked.pbp.variables),
         components_(ranked.pbp, propagator_, ranked.priorities),
         cache_(cache_bytes),
         frames_(1),
@@ -70,17 +72,22 @@ class Counter {
   }
 
   uint64_t decisions() const { return decisions_; }
-  uint64_t conflicts() const { return conflicts_; }
+  uint64_t conflicts() const { return conflicts_ + solver_.conflicts; }
   uint64_t evictions() const { return cache_.evictions(); }
 
  private:
   static constexpr uint64_t DECISIONS_PER_DECAY = 128;
+  static double tune(const char* name, double otherwise) { return getenv(name) ? atof(getenv(name)) : otherwise; }
+  // Models are scarce while conflicts outweigh branches and calls of the solver, at these prices.
+  const double SCARCITY_DECAY = tune("SD", 0.2), SOLVER_PRICE = tune("SP", 1), MOST_SCARCITY = 100;
+  const Ticks SOLVER_BUDGET = Ticks(tune("SB", 2e7));
 
   // One component being counted, and the branch of it that is open.
   struct Frame {
     Component component{};
     Literal decision = 0;
     bool second = false, forced = false;
+    bool has_model = false;  // the solver's phases are a model of the open branch
     size_t trail = 0, next = 0, end = 0;  // its parts from `next` to `end` are still to count
     Components::Mark mark{};
     uint64_t moment = 0, learned_uses = 0;
@@ -107,7 +114,7 @@ class Counter {
 
   void step(Poller& poller) {
     Frame& frame = frames_[top_];
-    if (frame.next < frame.end && !algebra_.vanishes(frame.product)) return descend(components_.stack[frame.next++]);
+    if (frame.next < frame.end && !algebra_.vanishes(frame.product)) return descend(components_.stack[frame.next++], poller);
     Value value = algebra_.finish(frame.product);
     if (top_ == 0) return void(result_ = std::move(value));
     close(frame, algebra_.is_zero(value));
@@ -115,7 +122,8 @@ class Counter {
     if (!frame.second && !frame.forced && !has_witness) {
       frame.first = std::move(value);
       frame.second = true;
-      return branch({negated(frame.decision), Propagator::DECISION});
+      frame.has_model = false;
+      return branch({negated(frame.decision), Propagator::DECISION}, poller);
     }
     if (frame.second) value = algebra_.add(frame.first, value);
     cache_.store(frame.component.key, value, poller);
@@ -123,19 +131,21 @@ class Counter {
     poller.tick(60);
   }
 
-  void descend(Component component) {
+  void descend(Component component, Poller& poller) {
     if (++top_ == frames_.size()) frames_.emplace_back();
     if (++decisions_ % DECISIONS_PER_DECAY == 0) propagator_.decay();
     Frame& frame = frames_[top_];
     frame.decision = components_.choose(component);
     frame.component = component;
+    frame.has_model = frames_[top_ - 1].has_model;
+    if (frame.has_model) frame.decision = solver_.phase(variable_of(frame.decision));
     frame.second = frame.forced = false;
-    branch({frame.decision, Propagator::DECISION});
+    branch({frame.decision, Propagator::DECISION}, poller);
   }
 
-  void branch(Propagator::Implication step) {
-    while (!open(frames_[top_], step)) {
-      ++conflicts_;
+  void branch(Propagator::Implication step, Poller& poller) {
+    while (!open(frames_[top_], step, poller)) {
+      ++conflicts_, ++scarcity_;
       if (propagator_.level() == 0) return void(result_ = algebra_.weight(ZERO));
       step = propagator_.learn();
       while (frames_[top_].forced) close(frames_[top_--], false);
@@ -146,16 +156,28 @@ class Counter {
       }
       close(failed, true);
       failed.forced = true;
+      failed.has_model = false;
     }
   }
 
-  bool open(Frame& frame, Propagator::Implication step) {
+  bool open(Frame& frame, Propagator::Implication step, Poller& poller) {
     frame.trail = propagator_.trail().size();
     frame.mark = components_.mark();
     frame.moment = cache_.now();
     frame.learned_uses = propagator_.learned_uses();
     algebra_.start(frame.product);
     if (!propagator_.assume(step, components_.owners, frame.component.id)) return false;
+    const bool needs_witness = variable_of(frame.decision) > shown_;
+    scarcity_ = std::clamp(scarcity_ - SCARCITY_DECAY, 0.0, MOST_SCARCITY);
+    if (!frame.has_model && (needs_witness || scarcity_ > MOST_SCARCITY / 4)) {
+      const uint64_t before = solver_.conflicts;
+      const Answer answer = solver_.solve(components_.owners, frame.component.id, SOLVER_BUDGET, poller);
+      scarcity_ += double(solver_.conflicts - before) - SOLVER_PRICE;
+      if (answer == Answer::UNSATISFIABLE) return false;
+      frame.has_model = answer == Answer::SATISFIABLE;
+    }
+    frame.next = frame.end;
+    if (needs_witness && frame.has_model) return true;
     components_.split(frame.component, frame.trail);
     const std::vector<Literal>& trail = propagator_.trail();
     for (size_t i = frame.trail; i < trail.size(); ++i) algebra_.multiply(frame.product, literals_[trail[i]]);
@@ -205,11 +227,13 @@ class Counter {
 
   Algebra& algebra_;
   Propagator propagator_;
+  Solver solver_;
   Components components_;
   ComponentCache<Value> cache_;
   std::vector<Value> literals_;  // each times its one-literal factors
   std::vector<Frame> frames_;    // kept beyond the top, with their buffers
   int shown_;
+  double scarcity_ = 0;
   size_t top_ = 0;
   Product scratch_{};
   std::optional<Value> result_;

@@ -10,73 +10,54 @@ is for CaDiCaL. Glucose will not do: it looks at its budget only when it restart
 
 import importlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from pbpkit.limits import Limits
 
 LEAVE_SIGNALS = 0  # the extension's "on the main thread" argument
 CLAUSES_PER_POLL = 1 << 16
 PROPAGATIONS_PER_SLICE = 1_000_000  # a slice takes some tenths of a second
-CONFLICTS_PER_SLICE = 20_000
-CADICAL_CONFLICTS_PER_SLICE = 1000  # fewer, as it has no budget for propagations
-PROPAGATIONS_PER_MICROSECOND = 4
-MICROSECONDS_PER_CONFLICT = 5
-MICROSECONDS_PER_CALL = 5
-
-
-def has_model(clauses: Iterable[Sequence[int]], limits: Limits) -> bool:
-    """Ask CaDiCaL, for as long as the limits allow."""
-    pysat = importlib.import_module("pysolvers")
-    cadical = pysat.cadical153_new()
-    try:
-        pysat.cadical153_set(cadical, "quiet", 1)
-        for clause in _polling(clauses, limits):
-            pysat.cadical153_add_cl(cadical, clause)
-        answer = 0
-        while not answer:
-            limits.poll()
-            pysat.cadical153_cbudget(cadical, CADICAL_CONFLICTS_PER_SLICE)
-            answer = pysat.cadical153_solve_lim(cadical, [], LEAVE_SIGNALS)
-        return answer > 0
-    finally:
-        pysat.cadical153_del(cadical, None)
-
-
-def _polling(clauses: Iterable[Sequence[int]], limits: Limits) -> Iterator[Sequence[int]]:
-    for index, clause in enumerate(clauses):
-        if not index % CLAUSES_PER_POLL:
-            limits.poll()
-        yield clause
+CONFLICT_VARIABLES_PER_SLICE = 8_000_000  # a conflict takes longer the more variables there are
 
 
 class Solver:
     """MiniSat on the variables 1..`variables`. `work` is about the microseconds spent in `solve`, but repeatable."""
 
+    NAME = "minisat22"
+    # In microseconds.
+    PROPAGATION, CONFLICT, CALL = 0.1, 5.0, 5.0
+
     def __init__(self, variables: int, clauses: Iterable[Sequence[int]], limits: Limits) -> None:
         self._pysat = importlib.import_module("pysolvers")
-        self._minisat = self._pysat.minisat22_new()
+        self._solver = getattr(self._pysat, f"{self.NAME}_new")()
+        self._add = getattr(self._pysat, f"{self.NAME}_add_cl")
         self._limits = limits
         self._slice = PROPAGATIONS_PER_SLICE + 2 * variables  # a slice must be able to reach a model
+        self._conflicts = min(max(CONFLICT_VARIABLES_PER_SLICE // (variables + 1), 200), 10_000)
         self._calls = 0
         self.work = 0.0
+        self._configure()
         if variables:
             self.add([variables, -variables])  # declares the variables that no clause has
-        for clause in _polling(clauses, limits):
+        for index, clause in enumerate(clauses):
+            if not index % CLAUSES_PER_POLL:
+                limits.poll()
             self.add(clause)
 
     def __del__(self) -> None:
-        if hasattr(self, "_minisat"):
-            self._pysat.minisat22_del(self._minisat)
+        if hasattr(self, "_solver"):
+            self._release()
 
     def add(self, clause: Sequence[int]) -> None:
-        self._pysat.minisat22_add_cl(self._minisat, clause)
+        self._add(self._solver, clause)
 
     def propagate(self, assumptions: Sequence[int]) -> list[int] | None:
         """The assumptions and what unit propagation draws from them, or None on a conflict.
 
         Literals that hold at the root are left out. There are none if no clause is a unit and `solve` is never called.
         """
-        consistent, literals = self._pysat.minisat22_propagate(self._minisat, assumptions, 0, LEAVE_SIGNALS)
+        consistent, literals = self._call("propagate", assumptions, 0, LEAVE_SIGNALS)
         return literals if consistent else None
 
     def solve(self, assumptions: Sequence[int], effort: float) -> bool | None:
@@ -84,27 +65,55 @@ class Solver:
         end = self.work + effort
         while self.work < end:
             self._limits.poll()
-            propagations = min(self._slice, (end - self.work) * PROPAGATIONS_PER_MICROSECOND)
-            self._pysat.minisat22_pbudget(self._minisat, math.ceil(propagations))
-            conflicts = min(CONFLICTS_PER_SLICE, (end - self.work) / MICROSECONDS_PER_CONFLICT)
-            self._pysat.minisat22_cbudget(self._minisat, math.ceil(conflicts))
-            answer: bool | None = self._pysat.minisat22_solve_lim(self._minisat, assumptions, LEAVE_SIGNALS, 0)
+            self._call("cbudget", math.ceil(min(self._conflicts, (end - self.work) / self.CONFLICT)))
+            answer = self._solve_slice(assumptions, end - self.work)
             self._calls += 1
-            totals = self._pysat.minisat22_acc_stats(self._minisat)
-            self.work = (
-                totals["propagations"] / PROPAGATIONS_PER_MICROSECOND
-                + totals["conflicts"] * MICROSECONDS_PER_CONFLICT
-                + self._calls * MICROSECONDS_PER_CALL
-            )
+            totals = self._call("acc_stats")
+            searched = totals["propagations"] * self.PROPAGATION + totals["conflicts"] * self.CONFLICT
+            self.work = searched + self._calls * self.CALL
             if answer is not None:
                 return answer
         return None
 
     def model(self) -> list[int]:
         """A literal for each variable, after `solve` has returned True."""
-        literals: list[int] = self._pysat.minisat22_model(self._minisat)
+        literals: list[int] = self._call("model")
         return literals
 
     def prefer(self, literals: Sequence[int]) -> None:
         """The signs that the next search tries first."""
-        self._pysat.minisat22_setphases(self._minisat, literals)
+        self._call("setphases", literals)
+
+    def _call(self, function: str, *arguments: object) -> Any:
+        return getattr(self._pysat, f"{self.NAME}_{function}")(self._solver, *arguments)
+
+    def _configure(self) -> None:
+        pass
+
+    def _release(self) -> None:
+        self._call("del")
+
+    def _solve_slice(self, assumptions: Sequence[int], effort: float) -> bool | None:
+        self._call("pbudget", math.ceil(min(self._slice, effort / self.PROPAGATION)))
+        answer: bool | None = self._call("solve_lim", assumptions, LEAVE_SIGNALS, 0)
+        return answer
+
+
+class StrongSolver(Solver):
+    """CaDiCaL."""
+
+    NAME = "cadical195"
+    PROPAGATION, CONFLICT, CALL = 0.1, 20.0, 50.0
+
+    def prefer(self, literals: Sequence[int]) -> None:
+        """It would keep them for good, and its own phases are what finds the models of a hard formula."""
+
+    def _configure(self) -> None:
+        self._call("set", "quiet", 1)
+
+    def _release(self) -> None:
+        self._call("del", None)
+
+    def _solve_slice(self, assumptions: Sequence[int], effort: float) -> bool | None:
+        answer = self._call("solve_lim", assumptions, LEAVE_SIGNALS)
+        return answer > 0 if answer else None

@@ -50,7 +50,7 @@ def test_any_effort_gives_a_sound_and_repeatable_answer(seed):
     clauses = [random_literals(rng, range(1, 11), 3) for _ in range(30)]
     pbp = PBP.of(10, []).with_clauses([*clauses, [1, -2], [-1, 2]])
     expected = list(models(pbp))
-    assert implied_clauses(pbp, Limits(), 0) == ([], False)
+    assert implied_clauses(pbp, Limits(), 0)[0] == []
     for effort in (50, 100, 200, 400, 800):
         found, _ = implied_clauses(pbp, Limits(), effort)
         assert all(true.intersection(clause) for true in expected for clause in found)
@@ -59,7 +59,7 @@ def test_any_effort_gives_a_sound_and_repeatable_answer(seed):
 
 def test_the_effort_ends_a_hard_search():
     variables, clauses = pigeonhole(14)
-    assert implied_clauses(PBP.of(variables, []).with_clauses(clauses), Limits(), 20_000) == ([], False)
+    assert implied_clauses(PBP.of(variables, []).with_clauses(clauses), Limits(), 20_000)[0] == []
 
 
 @pytest.mark.parametrize("seed", range(100))

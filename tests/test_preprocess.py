@@ -82,7 +82,6 @@ def test_a_step_keeps_the_count(step, projected):
 def test_projected_counts_equal_enumeration(backend, first_effort, monkeypatch):
     monkeypatch.setattr(race, "FIRST_EFFORT", first_effort)
     monkeypatch.setattr(preparation, "FIRST_PREPROCESSING", 0)
-    monkeypatch.setattr(preparation, "PREPROCESSING_SHARE", 1.0)
     rng = random.Random(first_effort)
     for index in range(120):
         cnf = circuit_like(rng, index % 5 > 0) if index % 2 else random_cnf(rng)

@@ -36,7 +36,7 @@ def hard_blocks(rng):
 def run(pbp, memory, effort=10**12):
     pbp = simplify(pbp, Limits()).pbp
     plan = Plan(pbp, Limits())
-    search = ExactSearch(pbp, plan.depths(), plan.width, memory)
+    search = ExactSearch(pbp, plan.depths(), 1.0, memory)
     while (count := search.run(effort, Limits())) is None:
         pass
     return count, search
@@ -74,7 +74,6 @@ def test_learned_clauses_are_reduced():
 def test_restarts_after_preprocessing_keep_the_count(monkeypatch):
     monkeypatch.setattr(race, "FIRST_EFFORT", 1000)
     monkeypatch.setattr(preparation, "FIRST_PREPROCESSING", 0)
-    monkeypatch.setattr(preparation, "PREPROCESSING_SHARE", 1.0)
     monkeypatch.setattr(preprocess, "SHARES", dict.fromkeys(preprocess.ALL_STEPS, 10**5))
     rng = random.Random(7)
     for _ in range(15):

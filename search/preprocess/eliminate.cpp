@@ -38,7 +38,7 @@ class Eliminator {
     for (int variable = 1; variable <= pbp.variables; ++variable) enqueue(variable);
   }
 
-  Step run(Ticks end) {
+  PBP run(Ticks end) {
     std::vector<Clause> units;
     while (!queue_.empty() && poller_.spent() < end) {
       const int variable = queue_.top().second;
@@ -48,7 +48,7 @@ class Eliminator {
     }
     if (refuted_) return unsatisfiable(pbp_);
     formula_.clauses.insert(formula_.clauses.end(), units.begin(), units.end());
-    return {with_clauses(pbp_, std::move(formula_.clauses)), queue_.empty()};
+    return with_clauses(pbp_, std::move(formula_.clauses));
   }
 
  private:
@@ -153,9 +153,9 @@ class Eliminator {
     auto holds_without = [&](int clause) {
       const Clause& literals = formula_.clauses[clause];
       return std::any_of(literals.begin(), literals.end(),
-                         [&](Literal l) { return variable_of(l) != variable && model_[l]; });
+                         [&](Literal l) { return variable_of(l) != variable && oracle_->holds(l); });
     };
-    if (own.empty() || (!model_.empty() && std::all_of(own.begin(), own.end(), holds_without))) return false;
+    if (own.empty() || (oracle_ && std::all_of(own.begin(), own.end(), holds_without))) return false;
     if (!oracle_ || questions_ == pbp_.variables) oracle_.emplace(pbp_, pbp_.variables, poller_), questions_ = 0;
     const Literal asked = positive(pbp_.variables + ++questions_);
     for (int clause : own) {
@@ -165,18 +165,14 @@ class Eliminator {
       oracle_->add(std::move(without));
     }
     const auto answer = oracle_->solve({&asked, &asked + 1}, QUESTION + QUESTION_PER_VARIABLE * pbp_.variables);
-    if (answer == Oracle::SATISFIABLE) {
-      model_.resize(pbp_.literal_slots());
-      for (size_t literal = 2; literal < model_.size(); ++literal) model_[literal] = oracle_->holds(Literal(literal));
-    }
     oracle_->add({negated(asked)});
-    return answer == Oracle::UNSATISFIABLE;
+    return answer == Answer::UNSATISFIABLE;
   }
 
   const PBP& pbp_;
   Poller& poller_;
   Occurrences formula_;
-  std::vector<bool> frozen_, queued_, model_;
+  std::vector<bool> frozen_, queued_;
   std::vector<int> marks_;
   std::priority_queue<std::pair<size_t, int>, std::vector<std::pair<size_t, int>>, std::greater<>> queue_;
   std::optional<Oracle> oracle_;
@@ -186,7 +182,7 @@ class Eliminator {
 
 }  // namespace
 
-Step eliminate(const PBP& pbp, Ticks budget, Poller& poller) {
+PBP eliminate(const PBP& pbp, Ticks budget, Poller& poller) {
   const Ticks end = poller.spent() + budget;
   return Eliminator(pbp, poller).run(end);
 }

@@ -5,14 +5,14 @@
 
 namespace pbpkit::search {
 
-Step probe(const PBP& pbp, Ticks budget, Poller& poller) {
+PBP probe(const PBP& pbp, Ticks budget, Poller& poller) {
   const Ticks end = poller.spent() + budget;
   Oracle oracle(pbp, 0, poller);
   const Propagator& propagator = oracle.propagator;
-  Step step{pbp, true};
+  PBP result = pbp;
   std::vector<int> implied_by_true(pbp.literal_slots());
   std::vector<bool> tied(size_t(pbp.variables) + 1);
-  for (int variable = 1; variable <= pbp.variables && (step.finished = poller.spent() < end); ++variable) {
+  for (int variable = 1; variable <= pbp.variables && poller.spent() < end; ++variable) {
     std::vector<Literal> units, equals;
     for (Literal literal : {positive(variable), negated(positive(variable))}) {
       if (tied[variable] || oracle.refuted || !propagator.is_open(literal)) break;
@@ -30,19 +30,19 @@ Step probe(const PBP& pbp, Ticks budget, Poller& poller) {
         else if (implied_by_true[negated(other)] == variable)
           equals.push_back(negated(other));
       }
-      oracle.backtrack(0);
+      oracle.pop_all();
     }
     for (Literal unit : units) oracle.add({unit});
     for (Literal other : equals) {
       tied[variable_of(other)] = true;
       for (const Clause& clause :
            {Clause{positive(variable), negated(other)}, Clause{negated(positive(variable)), other}})
-        oracle.add(clause), add_clause(step.pbp, clause);
+        oracle.add(clause), add_clause(result, clause);
     }
   }
   if (oracle.refuted) return unsatisfiable(pbp);
-  for (Literal unit : propagator.trail()) add_clause(step.pbp, {unit});
-  return step;
+  for (Literal unit : propagator.trail()) add_clause(result, {unit});
+  return result;
 }
 
 }  // namespace pbpkit::search

@@ -9,8 +9,8 @@ namespace pbpkit::search {
 
 constexpr Ticks QUESTION = 300'000, QUESTION_PER_VARIABLE = 300;
 
-Step show_defined(const PBP& pbp, Ticks budget, Poller& poller) {
-  if (!pbp.is_projected()) return {pbp, true};
+PBP show_defined(const PBP& pbp, Ticks budget, Poller& poller) {
+  if (!pbp.is_projected()) return pbp;
   const Ticks end = poller.spent() + budget;
   auto twin = [&](Literal literal) {
     return pbp.is_hidden(variable_of(literal)) ? literal + positive(pbp.variables) : literal;
@@ -24,24 +24,23 @@ Step show_defined(const PBP& pbp, Ticks budget, Poller& poller) {
   }
   // The second copy does without the groups, which cannot share variables; that only makes fewer variables defined.
   Oracle oracle(std::move(doubled), 0, poller);
-  Step step{pbp, true};
+  PBP result = pbp;
   std::vector<bool> differs(size_t(pbp.variables) + 1);
-  for (int variable = 1; variable <= pbp.variables && (step.finished &= poller.spent() < end, poller.spent() < end);
+  for (int variable = 1; variable <= pbp.variables && poller.spent() < end;
        ++variable) {
     if (!pbp.is_hidden(variable) || differs[variable]) continue;
     const Literal literal = positive(variable), disagree[] = {literal, negated(twin(literal))};
     const auto answer =
         oracle.solve({disagree, disagree + 2}, std::max(budget / 50, QUESTION + QUESTION_PER_VARIABLE * pbp.variables));
-    step.finished &= answer != Oracle::UNKNOWN;
-    if (answer == Oracle::UNSATISFIABLE) {
-      step.pbp.hidden[variable] = false;
+    if (answer == Answer::UNSATISFIABLE) {
+      result.hidden[variable] = false;
       oracle.add({negated(literal), twin(literal)});
       oracle.add({literal, negated(twin(literal))});
     }
-    for (int other = variable; answer == Oracle::SATISFIABLE && other <= pbp.variables; ++other)
+    for (int other = variable; answer == Answer::SATISFIABLE && other <= pbp.variables; ++other)
       if (oracle.holds(positive(other)) != oracle.holds(twin(positive(other)))) differs[other] = true;
   }
-  return step;
+  return result;
 }
 
 }  // namespace pbpkit::search

@@ -9,18 +9,15 @@ namespace pbpkit::search {
 
 using Clause = std::vector<Literal>;
 
-struct Step {
-  PBP pbp;
-  bool finished;  // more budget would have done no more
-};
-
 // These keep the set of models.
-Step probe(const PBP& pbp, Ticks budget, Poller& poller);
-Step subsume(const PBP& pbp, Ticks budget, Poller& poller);
-Step vivify(const PBP& pbp, Ticks budget, Poller& poller);
+PBP probe(const PBP& pbp, Ticks budget, Poller& poller);
+PBP subsume(const PBP& pbp, Ticks budget, Poller& poller);
+PBP vivify(const PBP& pbp, Ticks budget, Poller& poller);
+// This adds variables that the others define.
+PBP factor(const PBP& pbp, Ticks budget, Poller& poller);
 // These keep only the count. An eliminated variable is set true, and cannot be asked about.
-Step eliminate(const PBP& pbp, Ticks budget, Poller& poller);
-Step show_defined(const PBP& pbp, Ticks budget, Poller& poller);
+PBP eliminate(const PBP& pbp, Ticks budget, Poller& poller);
+PBP show_defined(const PBP& pbp, Ticks budget, Poller& poller);
 
 inline std::vector<Clause> clauses_of(const PBP& pbp) {
   std::vector<Clause> clauses;
@@ -46,10 +43,10 @@ inline PBP with_clauses(const PBP& pbp, std::vector<Clause> clauses) {
   return result;
 }
 
-inline Step unsatisfiable(const PBP& pbp) {
-  Step step{pbp, true};
-  step.pbp.multiply_scale(ZERO);
-  return step;
+inline PBP unsatisfiable(const PBP& pbp) {
+  PBP result = pbp;
+  result.multiply_scale(ZERO);
+  return result;
 }
 
 }  // namespace pbpkit::search

@@ -3,13 +3,11 @@
 
 namespace pbpkit::search {
 
-Step subsume(const PBP& pbp, Ticks budget, Poller& poller) {
+PBP subsume(const PBP& pbp, Ticks budget, Poller& poller) {
   const Ticks end = poller.spent() + budget;
   Occurrences formula(pbp, poller);
-  size_t next = 0;
-  for (; next < formula.clauses.size() && poller.spent() < end; ++next) formula.subsume_with(int(next), [](int) {});
-  const bool finished = next == formula.clauses.size();
-  return {with_clauses(pbp, std::move(formula.clauses)), finished};
+  for (size_t next = 0; next < formula.clauses.size() && poller.spent() < end; ++next) formula.subsume_with(int(next), [](int) {});
+  return with_clauses(pbp, std::move(formula.clauses));
 }
 
 }  // namespace pbpkit::search

@@ -8,7 +8,7 @@
 
 namespace pbpkit::search {
 
-Step vivify(const PBP& pbp, Ticks budget, Poller& poller) {
+PBP vivify(const PBP& pbp, Ticks budget, Poller& poller) {
   const Ticks end = poller.spent() + budget;
   Oracle oracle(pbp, 0, poller);
   Propagator& propagator = oracle.propagator;
@@ -23,9 +23,8 @@ Step vivify(const PBP& pbp, Ticks budget, Poller& poller) {
   std::stable_sort(longest_first.begin(), longest_first.end(),
                    [](auto& a, auto& b) { return a.first->size() > b.first->size(); });
 
-  bool finished = true;
   for (const auto& [clause, own] : longest_first) {
-    if (oracle.refuted || !(finished = poller.spent() < end)) break;
+    if (oracle.refuted || poller.spent() >= end) break;
     if (std::any_of(clause->begin(), clause->end(), [&](Literal l) { return propagator.is_true(l); })) continue;
     std::stable_sort(clause->begin(), clause->end(), [&](Literal a, Literal b) { return uses[a] > uses[b]; });
     propagator.set_aside(own, true);
@@ -41,7 +40,7 @@ Step vivify(const PBP& pbp, Ticks budget, Poller& poller) {
       if (implied) needed.push_back(literal);
       break;
     }
-    oracle.backtrack(0);
+    oracle.pop_all();
     static const int DROP = getenv("DROP") ? atoi(getenv("DROP")) : 1;
     if (redundant && DROP && (needed.size() == clause->size() || (DROP == 2 && needed.size() > 2))) {
       clause->clear();
@@ -53,7 +52,7 @@ Step vivify(const PBP& pbp, Ticks budget, Poller& poller) {
   }
   if (oracle.refuted) return unsatisfiable(pbp);
   for (Literal unit : propagator.trail()) clauses.push_back({unit});
-  return {with_clauses(pbp, std::move(clauses)), finished};
+  return with_clauses(pbp, std::move(clauses));
 }
 
 }  // namespace pbpkit::search
