@@ -15,7 +15,7 @@ PACKAGES := $(wildcard pbpkit formats search compile)
 FILES := $(sort $(shell find $(PACKAGES) -name '*.py' -o -name '*.[ch]pp'))
 CONFIGURATION := $(BUILD) $(SETTINGS) $(FILES)
 
-.PHONY: demo install test sanitize lint benchmark clean always
+.PHONY: demo install test sanitize lint benchmark differential clean always
 
 demo: install
 	"$(BIN)/pbpkit" count instances/sprinkler.bif -e Wet=yes
@@ -41,6 +41,9 @@ lint: $(VENV)/.ruff
 
 benchmark: install $(VENV)/.extra-peers
 	"$(BIN)/python" -m benchmarks.compare $(BENCHMARK)
+
+differential: install $(VENV)/.extra-peers
+	"$(BIN)/python" -m benchmarks.differential
 
 clean:
 	rm -rf build dist

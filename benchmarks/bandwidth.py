@@ -31,16 +31,17 @@ def ising_grid() -> PBP:
     return PBP.of(SIDE**2, [(pair, Fraction(rng.randint(11, 30), 10), 1) for pair in pairs])
 
 
-def entries_written(schedule: Schedule) -> int:
+def entries_and_products(schedule: Schedule) -> tuple[int, int]:
     scopes = [set(scope) for scope in unflatten(schedule.scope_offsets, schedule.scopes)]
     uses = collections.Counter(schedule.scopes.tolist())
-    written = 0
+    written = products = 0
     for left, right in schedule.joins.tolist():
         other = set() if right == NO_NODE else scopes[right]
         uses.subtract(scopes[left] & other)
         scopes.append({axis for axis in scopes[left] | other if uses[axis] > 1})
         written += 2 ** len(scopes[-1])
-    return written
+        products += 2 ** len(scopes[left] | other)
+    return written, products
 
 
 def best_seconds(work: Callable[[], object]) -> float:
@@ -63,14 +64,14 @@ def copy_rate(jobs: int) -> float:
 def main() -> None:
     planned = TablePlan(simplify(ising_grid(), Limits()).pbp, Limits()).improved(0.15, Limits())
     schedule = planned.schedule()
-    entries = entries_written(schedule)
-    print(
-        "| Cores | Entries written a second | Copy bandwidth | Entries copied a second | Ratio |\n|---|---|---|---|---|"
-    )
+    entries, products = entries_and_products(schedule)
+    print("| Cores | Products a second | Entries written a second | Copy bandwidth | Entries copied a second | Ratio |")
+    print("|---|---|---|---|---|---|")
     for jobs in sorted({1, Limits().jobs}):
         rate = entries / best_seconds(lambda jobs=jobs: execute(schedule, Limits(jobs=jobs), exact=False))
         copied = copy_rate(jobs)
-        print(f"| {jobs} | {rate:.2g} | {16 * copied / 1e9:.0f} GB/s | {copied:.2g} | {rate / copied:.2f} |")
+        kernel = f"{rate * products / entries:.2g} | {rate:.2g}"
+        print(f"| {jobs} | {kernel} | {16 * copied / 1e9:.0f} GB/s | {copied:.2g} | {rate / copied:.2f} |")
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ from pbpkit.errors import InputError
 from pbpkit.formats.numerals import DECIMAL, MAX_DIGITS, natural
 from pbpkit.formats.text import Text, quote
 from pbpkit.model.arrays import Ints, Longs, ints
+from pbpkit.model.cnf import MAX_VARIABLES
 
-MAX_VARIABLES = 50_000_000
 MAX_EXCLUSIONS = 10_000_000  # binary clauses that `eclauses` may stand for
 SELF_CONTAINED = "c written by pbpkit"  # no file beside such a one has a say in its count
 

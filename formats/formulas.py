@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pbpkit.errors import InputError, note
-from pbpkit.formats.clauses import MAX_VARIABLES, SELF_CONTAINED
-from pbpkit.formats.legend import legend_lines
+from pbpkit.formats.clauses import SELF_CONTAINED
 from pbpkit.formats.spelling import spelled
 from pbpkit.model import CNF, PBP
 from pbpkit.model.arrays import Ints, Longs, select
+from pbpkit.model.cnf import MAX_VARIABLES
 from pbpkit.model.weights import ONE, ZERO
 
 CLAUSES_AT_A_TIME = 1 << 16

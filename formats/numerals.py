@@ -10,10 +10,9 @@ import numpy as np
 from pbpkit.formats.text import Text, quote
 from pbpkit.model import CNF
 from pbpkit.model.arrays import ints
-from pbpkit.model.weights import ONE, Weights
+from pbpkit.model.weights import MAX_EXPONENT, ONE, Weights
 
 MAX_LENGTH = 4000  # characters; Python refuses to convert integers of more than 4300 digits
-MAX_EXPONENT = 100_000
 MAX_EXPONENT_SUM = 100_000_000  # over a file's distinct numbers, since each is held in full
 MAX_DIGITS = 18  # of a count or an index
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from pbpkit.errors import InputError
 from pbpkit.formats import container
-from pbpkit.formats.clauses import MAX_VARIABLES
 from pbpkit.formats.container import Arrays, array_of, indices_of, offsets_in, require
 from pbpkit.formats.schedule import pack_schedule, unpack_schedule
 from pbpkit.formats.text import Content, quote
 from pbpkit.model.arrays import Ints, owners
 from pbpkit.model.circuit import BOOLEAN_STATES, UNOBSERVED, Compiled, Nodes, Parameters
+from pbpkit.model.cnf import MAX_VARIABLES
 from pbpkit.model.nnf import AND, LITERAL, NNF, OR, SDD
 from pbpkit.model.vocabulary import Vocabulary
 from pbpkit.model.weights import ONE, Weights

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pbpkit.errors import InputError
-from pbpkit.formats.clauses import MAX_VARIABLES
 from pbpkit.formats.text import Text, quote
 from pbpkit.model.arrays import Flags, Longs, ints, unflatten
+from pbpkit.model.cnf import MAX_VARIABLES
 
 # Parts of a line's pattern. Nine digits fit any index.
 NATURAL = r" ++[0-9]{1,9}+"

@@ -9,12 +9,12 @@ from fractions import Fraction
 import numpy as np
 
 from pbpkit.errors import InputError, note
-from pbpkit.formats.numerals import MAX_EXPONENT, MAX_LENGTH, NumberChecker
+from pbpkit.formats.numerals import MAX_LENGTH, NumberChecker
 from pbpkit.formats.records import Records, checked_variables
 from pbpkit.formats.text import Content, Text, beside, quote, read_content
 from pbpkit.model.arrays import Ints, ints
 from pbpkit.model.nnf import NNF, Foreign
-from pbpkit.model.weights import ONE, Weights
+from pbpkit.model.weights import MAX_EXPONENT, ONE, Weights
 
 SUFFIX = ".weights"
 MAX_LONG_LENGTH = 3 * MAX_EXPONENT  # 1 - w has as many digits as the exponent of w says

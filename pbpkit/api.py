@@ -2,7 +2,8 @@
 
 import os
 import time
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 from pbpkit import backends
 from pbpkit.cache import Cache
@@ -11,6 +12,7 @@ from pbpkit.errors import InputError
 from pbpkit.formats import read_model
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
+from pbpkit.model.clauses import formula_of, is_formula
 from pbpkit.model.evidence import Evidence
 from pbpkit.result import Result
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:  # counting needs nothing of circuits, and starts faster witho
     from pbpkit.circuit import Circuit
 
 Path = str | os.PathLike[str]
+Clauses = Iterable[Iterable[int]]
 
 WORTH_CACHING = 0.1  # seconds; an instance that is encoded faster is not read back faster
 
@@ -44,9 +47,11 @@ def load(path: Path, *, format: str | None = None, normalize: bool = True) -> "M
 
 
 def count(
-    model: "Model | Circuit",
+    model: "Model | Circuit | Clauses",
     evidence: Evidence = None,
     *,
+    weights: Mapping[int, Any] | None = None,
+    projection: Iterable[int] | None = None,
     backend: str = backends.DEFAULT,
     encoding: str = DIRECT,
     exact: bool = False,
@@ -59,7 +64,10 @@ def count(
     """The weighted model count of a formula, or the probability of the evidence in a network.
 
     Args:
+        model: What `load` returns, a list of clauses, or a pysat `CNF`.
         evidence: States by name for a network; a list of literals for a formula.
+        weights: With clauses, the weight of each literal that does not weigh 1.
+        projection: With clauses, the variables to count over.
         backend: The algorithm to count with.
         encoding: For a network, a published encoding to use in place of the direct one, such as "bklm16++".
         exact: Count in rationals, with decimals read as written. An unweighted count is always exact.
@@ -70,13 +78,15 @@ def count(
         cache_dir: Its folder; by default the user's cache folder.
     """
     limits = Limits(timeout, memory, jobs)
+    model = _as_model(model, weights, projection)
     return count_within(model, evidence, backend, exact, limits, Cache(cache_dir) if cache else None, encoding)
 
 
 def compile_circuit(
-    model: "Model | Circuit",
+    model: "Model | Circuit | Clauses",
     evidence: Evidence = None,
     *,
+    weights: Mapping[int, Any] | None = None,
     backend: str = backends.DEFAULT,
     encoding: str = DIRECT,
     timeout: float | None = None,
@@ -90,6 +100,7 @@ def compile_circuit(
     Args:
         evidence: Evidence to build in. That can make the circuit far smaller; every query then includes it.
     """
+    model = _as_model(model, weights, None)
     return compile_within(
         model, evidence, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None, encoding
     )
@@ -171,6 +182,14 @@ def _encoded(model: Model, observed: Observed, exact: bool, encoding: str, limit
     if cache and time.perf_counter() - start > WORTH_CACHING:
         cache.store_instance(key, pbp)
     return pbp
+
+
+def _as_model(model: Any, weights: Mapping[int, Any] | None, projection: Iterable[int] | None) -> "Model | Circuit":
+    if is_formula(model):
+        return formula_of(model, weights, projection)
+    if weights is not None or projection is not None:
+        raise InputError("weights and a projection go with a list of clauses or a pysat CNF; a model has its own")
+    return cast("Model | Circuit", model)
 
 
 def _circuit(model: Any, backend: str) -> "Circuit":

@@ -7,10 +7,10 @@ from pbpkit.encode.conversions import cnf_of_pbp, network_of_pbp, pbp_of_cnf, pb
 from pbpkit.encode.dialects import for_cnf, for_pbp
 from pbpkit.errors import InputError, note
 from pbpkit.formats.builder import MAX_ENTRIES, MAX_STATES
-from pbpkit.formats.clauses import MAX_VARIABLES
 from pbpkit.formats.writing import NETWORK_FORMATS, write_model
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
+from pbpkit.model.cnf import MAX_VARIABLES
 from pbpkit.model.evidence import Evidence, observed_literals
 
 

@@ -17,7 +17,7 @@ LITERAL_COST = 0.5  # to load one
 MODEL_COST = 60
 MODEL_COST_PER_VARIABLE = 0.3
 
-STRONG_EFFORT = 300_000  # an instance that is offered this much has not yielded to less
+STRONG_EFFORT = 150_000  # an instance that is offered this much has not yielded to less
 QUESTION_SHARE = 0.1  # of the effort, so that one hard question leaves room for the easy ones
 
 

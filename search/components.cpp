@@ -5,9 +5,8 @@
 namespace pbpkit::search {
 
 // A variable whose priority is this far below the best is not looked at: its other scores could hardly make up for it.
-static double tune(const char* name, double otherwise) { return getenv(name) ? atof(getenv(name)) : otherwise; }
-const double REACH = tune("REACH", 100);
-const double ACTIVITY_SHARE = tune("ACT", 10);
+constexpr double REACH = 100;
+constexpr double ACTIVITY_SHARE = 10;
 
 Components::Components(const PBP& pbp, const Propagator& propagator, std::vector<double> priorities)
     : owners(size_t(pbp.variables) + 1, -1),

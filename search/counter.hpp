@@ -77,17 +77,16 @@ class Counter {
 
  private:
   static constexpr uint64_t DECISIONS_PER_DECAY = 128;
-  static double tune(const char* name, double otherwise) { return getenv(name) ? atof(getenv(name)) : otherwise; }
   // Models are scarce while conflicts outweigh branches and calls of the solver, at these prices.
-  const double SCARCITY_DECAY = tune("SD", 0.2), SOLVER_PRICE = tune("SP", 1), MOST_SCARCITY = 100;
-  const Ticks SOLVER_BUDGET = Ticks(tune("SB", 2e7));
+  static constexpr double SCARCITY_DECAY = 0.2, SOLVER_PRICE = 1, MOST_SCARCITY = 100;
+  static constexpr Ticks SOLVER_BUDGET = 20'000'000;  // past it, the search splits the question
 
   // One component being counted, and the branch of it that is open.
   struct Frame {
     Component component{};
     Literal decision = 0;
     bool second = false, forced = false;
-    bool has_model = false;  // the solver's phases are a model of the open branch
+    bool has_model = false;               // the solver's phases are a model of the open branch
     size_t trail = 0, next = 0, end = 0;  // its parts from `next` to `end` are still to count
     Components::Mark mark{};
     uint64_t moment = 0, learned_uses = 0;
@@ -114,7 +113,8 @@ class Counter {
 
   void step(Poller& poller) {
     Frame& frame = frames_[top_];
-    if (frame.next < frame.end && !algebra_.vanishes(frame.product)) return descend(components_.stack[frame.next++], poller);
+    if (frame.next < frame.end && !algebra_.vanishes(frame.product))
+      return descend(components_.stack[frame.next++], poller);
     Value value = algebra_.finish(frame.product);
     if (top_ == 0) return void(result_ = std::move(value));
     close(frame, algebra_.is_zero(value));

@@ -1,12 +1,14 @@
 """An instance that gets smaller, and plans for it that get better, the more effort they are given."""
 
+import math
+
 import numpy as np
 
 from pbpkit.encode.simplify import Simplified
 from pbpkit.limits import Limits
 from pbpkit.model.weights import ZERO
 from pbpkit.plan import TablePlan
-from pbpkit.search.preprocess import Step, preprocessed, size_of
+from pbpkit.search.preprocess import Step, factor, preprocessed, size_of
 
 LEAST_CLAUSE_SHARE = 0.05  # with fewer clauses among its factors, search is only a slow way to fill tables
 FIRST_PREPROCESSING = 2_000_000  # ticks
@@ -26,8 +28,8 @@ class Candidate:
 
     @property
     def work(self) -> float:
-        """Of its tables; infinite under a projection, which they cannot make."""
-        return self.tables.plan.work if self.simplified.pbp.hidden is None else float("inf")
+        """Of its tables; infinite where they cannot run, as under a projection."""
+        return self.tables.plan.work if self.tables.plan.tabular and self.simplified.pbp.hidden is None else math.inf
 
     def improve(self, effort: float, limits: Limits) -> None:
         self.tables.plan.improve(int(effort), limits)
@@ -49,6 +51,17 @@ class Preparation:
             old, new = self.newest.simplified.pbp, self._latest.pbp
             if size_of(new) < WORTH_REPLANNING * size_of(old) or (old.hidden is None) != (new.hidden is None):
                 self.newest = Candidate(self._latest, limits)
+            if self.settled:
+                self._try_factoring(planning, limits)
         self.newest.improve(max(effort, planning) / 2, limits)
         if self.newest.work <= self.best.work:
             self.best = self.newest
+
+    def _try_factoring(self, effort: float, limits: Limits) -> None:
+        """Last, because its new variables get in the other steps' way; and only if the plan gains by it."""
+        factored = self._latest.replaced(factor(self._latest.pbp, int(effort), limits)[0], limits)
+        if size_of(factored.pbp) < WORTH_REPLANNING * size_of(self._latest.pbp):
+            rivals = [self.newest, Candidate(factored, limits)]
+            for rival in rivals:
+                rival.improve(max(effort, FIRST_PREPROCESSING), limits)
+            self.newest = min(rivals, key=lambda rival: rival.tables.plan.work)

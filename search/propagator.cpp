@@ -89,7 +89,7 @@ inline bool Propagator::visit_watches(Literal falsified, const std::vector<int>&
   const int8_t* const values = values_.data();
   Watch *kept = list.data(), *next = kept, *const end = next + list.size();
   bool consistent = true;
-  spent += 4 * Ticks(list.size());
+  spent += 6 * Ticks(list.size());
   while (next != end) {
     const Watch watch = *kept++ = *next++;
     if (values[watch.blocker] > 0) continue;
@@ -99,7 +99,7 @@ inline bool Propagator::visit_watches(Literal falsified, const std::vector<int>&
     if (values[other] > 0) continue;
     Literal *replacement = literals + 2, *const last = literals + arena_[watch.clause + SIZE];
     while (replacement != last && values[*replacement] < 0) ++replacement;
-    spent += 6 + (replacement - literals);
+    spent += 10 + (replacement - literals);
     if (replacement != last) {
       literals[0] = other, literals[1] = std::exchange(*replacement, falsified);
       watches_[literals[1]].push_back({watch.clause, other});

@@ -4,11 +4,14 @@
 
 namespace pbpkit::search {
 
-static double tune(const char* name, double otherwise) { return getenv(name) ? atof(getenv(name)) : otherwise; }
-const uint64_t RESTART_UNIT = uint64_t(tune("RU", 50)), CONFLICTS_PER_DECAY = uint64_t(tune("CD", 128));
+constexpr uint64_t RESTART_UNIT = 50, CONFLICTS_PER_DECAY = 128;
 
 Solver::Solver(Propagator& propagator, int variables)
-    : propagator_(propagator), variables_(variables), older_(size_t(variables) + 1), newer_(older_.size()), stamps_(older_.size()) {
+    : propagator_(propagator),
+      variables_(variables),
+      older_(size_t(variables) + 1),
+      newer_(older_.size()),
+      stamps_(older_.size()) {
   for (int variable = 0; variable <= variables; ++variable) phases_.push_back(negated(positive(variable)));
   for (int variable = variables; variable > 0; --variable) bump(variable);
 }
@@ -42,10 +45,12 @@ Answer Solver::solve(const std::vector<int>& owners, int component, Ticks budget
       cursor_ = older_[cursor_];
     if (!cursor_) return backtrack(0), Answer::SATISFIABLE;
     trail_at_.push_back(propagator_.trail().size());
-    for (Propagator::Implication step{phases_[cursor_], Propagator::DECISION}; !propagator_.assume(step, owners, component);) {
+    for (Propagator::Implication step{phases_[cursor_], Propagator::DECISION};
+         !propagator_.assume(step, owners, component);) {
       if (propagator_.level() == base) return Answer::UNSATISFIABLE;
       step = propagator_.learn(&involved_);
-      involved_.erase(std::remove_if(involved_.begin(), involved_.end(), [&](int v) { return v > variables_; }), involved_.end());
+      involved_.erase(std::remove_if(involved_.begin(), involved_.end(), [&](int v) { return v > variables_; }),
+                      involved_.end());
       std::sort(involved_.begin(), involved_.end(), [&](int a, int b) { return stamps_[a] < stamps_[b]; });
       for (int variable : involved_) bump(variable);
       propagator_.spent += 20 * Ticks(involved_.size());

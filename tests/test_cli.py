@@ -1,3 +1,4 @@
+import functools
 import gzip
 import os
 import pty
@@ -27,6 +28,7 @@ def cnf(tmp_path):
     [
         (WEIGHTED, ["--exact"], ["SATISFIABLE", "wmc", "log10-estimate 0.230448921378274", "arb frac 17/10"]),
         ("p cnf 2 1\n1 2 0\n", ["-e", "-1"], ["SATISFIABLE", "mc", "log10-estimate 0", "arb int 1"]),
+        ("p cnf 2 1\nc p show 1 0\n1 2 0\n", ["-e", "-2"], ["SATISFIABLE", "pmc", "log10-estimate 0", "arb int 1"]),
         ("p cnf 1 2\n1 0\n-1 0\n", [], ["UNSATISFIABLE", "mc", "log10-estimate -inf", "arb int 0"]),
         ("p cnf 1 1\nc weights 0 1\n1 0\n", [], ["SATISFIABLE", "wmc", "log10-estimate -inf", "double prec-sci 0"]),
         (
@@ -111,18 +113,18 @@ def test_bad_evidence_names_its_line(instances, tmp_path):
 @pytest.mark.parametrize("backend", COUNTERS)
 def test_timeout(tmp_path, backend):
     outcome = pbpkit_process("count", write_hopeless(tmp_path / "hard.cnf"), "--backend", backend, "--timeout", 0.4)
-    assert outcome.status == 3
-    assert "out of time" in outcome.err
+    assert (outcome.status, outcome.out) == (3, "s UNKNOWN\n")
+    assert "out of time" in outcome.err or "out of memory" in outcome.err
 
 
-def test_progress_on_a_terminal_and_ctrl_c(tmp_path):
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 3)])
+def test_progress_on_a_terminal_and_signals(tmp_path, stop, status):
     terminal, screen = pty.openpty()
     command = [*COMMAND, "count", write_hopeless(tmp_path / "hard.cnf"), "--timeout", "60"]
-    with subprocess.Popen(
-        command, stderr=screen, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as run:
+    restore = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=screen, preexec_fn=restore) as run:
         assert b"working" in os.read(terminal, 1000)
-        run.send_signal(signal.SIGINT)
-        assert run.wait(30) == 130
+        run.send_signal(stop)
+        assert (run.communicate(timeout=30)[0], run.returncode) == (b"s UNKNOWN\n", status)
     os.close(terminal)
     os.close(screen)

@@ -16,8 +16,8 @@ from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP
 from pbpkit.model.schedule import Schedule
-from pbpkit.search import preparation, race
 from pbpkit.plan import TablePlan
+from pbpkit.search import preparation, race
 
 pytestmark = [pytest.mark.kernel, pytest.mark.filterwarnings("ignore::pbpkit.errors.Note")]
 

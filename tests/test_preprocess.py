@@ -111,3 +111,16 @@ def test_other_backends_refuse_a_projection(backend):
         pbpkit.count(cnf, backend=backend)
     with pytest.raises(pbpkit.InputError, match="projected"):
         pbpkit.compile_circuit(cnf)
+
+
+def test_factoring_keeps_the_count():
+    rng = random.Random(4)
+    for _ in range(25):
+        literals = [rng.choice((v, -v)) for v in rng.sample(range(1, 13), 12)]
+        cut = rng.randint(5, 7)
+        clauses = [[a, b] for a in literals[:cut] for b in literals[cut:]]
+        clauses += [[-x for x in rng.sample(literals, rng.randint(3, 5))] for _ in range(2)]
+        pbp = simplify(encode(CNF.of(12, clauses, {1: Fraction(1, 4), -7: 3}), [], Limits()), Limits()).pbp
+        factored = preprocess.factor(pbp, 10**9, Limits())[0]
+        assert factored.variables > pbp.variables
+        assert count_of(factored) == count_of(pbp)

@@ -29,7 +29,9 @@ def count(pbp: PBP, limits: Limits, exact: bool) -> tuple[Number, str]:
     for candidate in _components(Candidate(simplify(pbp, limits), limits), limits):
         preparation, kernel = Preparation(candidate, ALL_STEPS), ExactSearch if exact else WideSearch
         searched = Race(preparation, kernel, lambda own: table_cost(own, limits, exact), limits).run()
-        counts.append(searched.result if searched else jointree.execute(preparation.best.tables.schedule(), limits, exact))
+        counts.append(
+            searched.result if searched else jointree.execute(preparation.best.tables.schedule(), limits, exact)
+        )
         backends.add("search" if searched else "jointree")
         if not counts[-1]:
             break

@@ -41,5 +41,7 @@ def predict(simplified: Simplified, limits: Limits, exact: bool) -> Prediction:
         backend, reason = "jointree", f"{tables}, which leaves a search little time to finish first"
     else:
         backend, reason = "search", f"{tables}, so the search runs first, and tables follow if it is not much faster"
-    plan, unsliced = best.tables.plan, jointree.forecast(best.tables.schedule(), limits, memory=math.inf)
-    return Prediction(plan.width, plan.work, unsliced.memory, backend, reason)
+    plan, unsliced = best.tables.plan, 8 * best.tables.plan.largest
+    if plan.tabular:
+        unsliced = jointree.forecast(best.tables.schedule(), limits, memory=math.inf).memory
+    return Prediction(plan.width, plan.work, unsliced, backend, reason)

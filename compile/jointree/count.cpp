@@ -9,6 +9,8 @@ namespace {
 constexpr double USABLE_SHARE = 0.7;  // of the memory: blocks are rounded up, and some lie spare
 constexpr double LEAST_ENTRIES = 64;  // slicing below this saves nothing
 constexpr double MOST_SLICES = 1e15;  // more could never be finished
+// Fresh pages are dear, so tables beyond this size are sliced even where they would fit, if that adds little work.
+constexpr double ROOMY_ENTRIES = 1 << 24, CHEAP_SLICING = 1.08;
 constexpr double SMALL_TABLE = 1 << 15;
 constexpr size_t MOST_WAITING = 64;
 constexpr double JOIN_OVERHEAD = 1000;  // in units of work
@@ -18,12 +20,20 @@ class Component {
  public:
   Component(const Schedule& schedule, int root, double most_entries, std::vector<int>& states, Poller& poller)
       : schedule_(schedule), order_(schedule.order_below(root)), states_(states) {
-    while ((peak = schedule.peak(order_, states_)) > std::max(most_entries, LEAST_ENTRIES) && slices <= MOST_SLICES) {
+    const double needed = std::max(most_entries, LEAST_ENTRIES);
+    const double wanted = std::isinf(needed) ? needed : std::min(needed, ROOMY_ENTRIES);
+    while ((peak = schedule.peak(order_, states_)) > wanted && slices <= MOST_SLICES) {
       const int axis = best_to_slice();
       if (axis == FREE) break;
+      const double before = work();
       states_[axis] = 0;
-      sliced_.push_back(axis);
       slices *= schedule.axes.sizes[axis];
+      if (peak <= needed && work() > CHEAP_SLICING * before) {
+        states_[axis] = FREE;
+        slices /= schedule.axes.sizes[axis];
+        break;
+      }
+      sliced_.push_back(axis);
       poller.tick(200 * Ticks(order_.size()));
     }
   }

@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from pbpkit.cli.terminal import Progress, alarm, report
+from pbpkit.cli.terminal import Progress, Terminated, alarm, report, terminable
 from pbpkit.errors import Error, LimitError, Note
 from pbpkit.limits import Limits
 
@@ -31,13 +31,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             limits = Limits(options.timeout, options.memory, options.jobs, progress.update)
             command = importlib.import_module(f"{__name__}.{options.command}")
             timer = contextlib.nullcontext() if getattr(command, "SETS_ALARMS", False) else alarm(limits)
-            with timer, limits.enforced():
+            with terminable(), timer, limits.enforced():
                 status: int = command.run(options, limits)
             sys.stdout.flush()
             return status
     except Error as error:
         report(str(error))
         return LIMIT_REACHED if isinstance(error, LimitError) else BAD_INPUT
+    except Terminated:
+        report("out of time: stopped by SIGTERM")
+        return LIMIT_REACHED
     except KeyboardInterrupt:
         report("interrupted")
         return INTERRUPTED

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING
 from pbpkit.api import count_within
 from pbpkit.cli.destination import layout_of, opened, require_logarithm, task_named_by
 from pbpkit.cli.inputs import cache_of, evidence_of, model_of
-from pbpkit.errors import InputError
+from pbpkit.cli.terminal import emit
+from pbpkit.errors import InputError, LimitError
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.evidence import Evidence, observed_literals
@@ -18,33 +20,49 @@ from pbpkit.result import Result
 if TYPE_CHECKING:
     from pbpkit.circuit import Circuit
 
+NETWORK_NAME = re.compile(r"\.(bif|net|dne|uai|xml|xmlbif|bifxml|xdsl|dsc)(\.[gx]z)?$", re.IGNORECASE)
+
 
 def run(options: Namespace, limits: Limits) -> int:
     layout = layout_of(options, ("text", "jsonl", "uai"))
     if layout == "uai" and (task := task_named_by(options.output)) not in (None, "PR"):
         raise InputError(f"a count is the task PR; pbpkit query answers {task}", options.output)
-    model = model_of(options)
-    evidence = evidence_of(options, model)
-    with opened(options.output) as write:
-        result = count_within(
-            model, evidence, options.backend, options.exact, limits, cache_of(options), options.encoding
-        )
-        if layout == "uai":
-            require_logarithm(negative=str(result).startswith("-"))
-            write(f"PR\n{result.log10}\n")
-        elif layout == "jsonl":
-            write(json.dumps(record(result)) + "\n")
-        else:
-            write("\n".join(_text_lines(result, model, evidence, limits)) + "\n")
+    # Until the model is read, only its name can tell whether the competition's protocol applies.
+    is_formula = not NETWORK_NAME.search(options.model)
+    try:
+        model = model_of(options)
+        is_formula = _is_formula(model)
+        with opened(options.output) as write:
+            write(_answer(model, layout, options, limits) + "\n")
+    except (LimitError, MemoryError, KeyboardInterrupt):
+        if is_formula and layout in (None, "text") and options.output in (None, "-"):
+            emit("s UNKNOWN")
+        raise
     return 0
 
 
+def _answer(model: "Model | Circuit", layout: str | None, options: Namespace, limits: Limits) -> str:
+    evidence = evidence_of(options, model)
+    result = count_within(model, evidence, options.backend, options.exact, limits, cache_of(options), options.encoding)
+    if layout == "uai":
+        require_logarithm(negative=str(result).startswith("-"))
+        return f"PR\n{result.log10}"
+    if layout == "jsonl":
+        return json.dumps(record(result))
+    return "\n".join(_text_lines(result, model, evidence, limits))
+
+
+def _is_formula(model: "Model | Circuit") -> bool:
+    return not isinstance(model, Network) if isinstance(model, Model) else model._compiled.kind != "network"
+
+
 def _text_lines(result: Result, model: "Model | Circuit", evidence: Evidence, limits: Limits) -> list[str]:
-    if isinstance(model, CNF | PBP):
-        return competition_lines(result, model.weighted, lambda: _has_model(model, evidence, limits))
-    if isinstance(model, Network) or model._compiled.kind == "network":
+    if isinstance(model, Network) or not _is_formula(model):
         return [str(result)]
-    return competition_lines(result, model._compiled.weighted, lambda: _has_term(model, evidence, limits))
+    if isinstance(model, CNF | PBP):
+        projected = isinstance(model, CNF) and model.shown is not None
+        return competition_lines(result, model.weighted, projected, lambda: _has_model(model, evidence, limits))
+    return competition_lines(result, model._compiled.weighted, False, lambda: _has_term(model, evidence, limits))
 
 
 def record(result: Result) -> dict[str, object]:
@@ -59,7 +77,7 @@ def record(result: Result) -> dict[str, object]:
     }
 
 
-def competition_lines(result: Result, weighted: bool, satisfiable: Callable[[], bool]) -> list[str]:
+def competition_lines(result: Result, weighted: bool, projected: bool, satisfiable: Callable[[], bool]) -> list[str]:
     """The Model Counting Competition's output. Its first line is about the clauses, whatever the weights sum to."""
     value = str(result)
     status = "SATISFIABLE" if value != "0" or (weighted and satisfiable()) else "UNSATISFIABLE"
@@ -71,7 +89,7 @@ def competition_lines(result: Result, weighted: bool, satisfiable: Callable[[], 
         notation = "arb int"
     return [
         f"s {status}",
-        f"c s type {'wmc' if weighted else 'mc'}",
+        f"c s type {'p' * projected}{'wmc' if weighted else 'mc'}",
         f"c s {'neg' if value.startswith('-') else ''}log10-estimate {result.log10:.15g}",
         f"c s exact {notation} {value}",
     ]

@@ -77,3 +77,24 @@ def alarm(limits: Limits) -> Iterator[None]:
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is how a competition or a scheduler says that the time is up."""
+
+
+@contextlib.contextmanager
+def terminable() -> Iterator[None]:
+    """Unwind on SIGTERM as on Ctrl-C, so that children end and no partial file stays."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def terminate(*_: object) -> None:
+        raise Terminated
+
+    previous = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

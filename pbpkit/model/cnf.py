@@ -11,6 +11,8 @@ from pbpkit.model.arrays import Ints, Longs, flatten, freeze, ints, unflatten
 from pbpkit.model.legend import Legend
 from pbpkit.model.weights import ONE, Weights
 
+MAX_VARIABLES = 50_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class CNF:

@@ -14,6 +14,7 @@ import numpy as np
 from pbpkit.model.arrays import Floats, Ints, Longs, freeze, ints
 from pbpkit.model.wide import Wide
 
+MAX_EXPONENT = 100_000  # of a decimal weight
 ZERO, ONE = 0, 1  # the indices of 0 and 1 in every pool; the only weights that any stage treats specially
 
 

@@ -23,6 +23,8 @@ class TablePlan:
         self.plan = Plan(self.pbp, limits)
 
     def schedule(self) -> Schedule:
+        if not self.plan.tabular:
+            raise MemoryError
         return Schedule(self.pbp, *self.plan.scopes(), self.plan.leaf_of_factors(), self.plan.joins())
 
     def improved(self, ticks_per_work: float, limits: Limits) -> "TablePlan":

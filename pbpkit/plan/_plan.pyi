@@ -11,6 +11,9 @@ class Plan:
     def improve(self, effort: int, limits: Limits, /) -> None:
         """Spend about `effort` ticks, on each of two cores, looking for a tree with less work."""
     @property
+    def tabular(self) -> bool:
+        """False where a factor is over more than 64 axes: the tree then only guides a search."""
+    @property
     def work(self) -> float: ...
     @property
     def largest(self) -> float:

@@ -8,6 +8,7 @@ namespace {
 
 struct Plan {
   std::vector<int> axis_of, table_of;
+  bool tabular;
   plan::Planner planner;
 
   nb::object by_variable(const std::vector<int>& by_axis) const {
@@ -30,8 +31,8 @@ NB_MODULE(_plan, module) {
              const PBP pbp = read_pbp(source);
              released(limits, [&](Poller& poller) {
                plan::Layout layout(pbp);
-               plan::break_long_scopes(layout);
-               new (self) Plan{layout.axis_of, layout.table_of, plan::Planner(std::move(layout), poller)};
+               const bool tabular = !plan::break_long_scopes(layout);
+               new (self) Plan{layout.axis_of, layout.table_of, tabular, plan::Planner(std::move(layout), poller)};
              });
            })
       .def("improve",
@@ -39,6 +40,7 @@ NB_MODULE(_plan, module) {
              const int jobs = jobs_of(limits);
              released(limits, [&](Poller& poller) { self.planner.improve(effort, jobs, poller); });
            })
+      .def_ro("tabular", &Plan::tabular)
       .def_prop_ro("work", [](const Plan& self) { return self.planner.costs().work; })
       .def_prop_ro("largest", [](const Plan& self) { return self.planner.costs().largest; })
       .def_prop_ro("width", [](const Plan& self) { return self.planner.costs().width; })

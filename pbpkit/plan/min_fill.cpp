@@ -10,7 +10,7 @@ namespace pbpkit::plan {
 namespace {
 
 // Past this much work the graph is too dense for fill to say much, and the rest goes by degree.
-constexpr Ticks ALLOWANCE = 150'000'000, ALLOWANCE_PER_VERTEX = 5'000;
+constexpr Ticks ALLOWANCE = 50'000'000, ALLOWANCE_PER_VERTEX = 5'000;
 
 class EdgeSet {
  public:

@@ -11,7 +11,7 @@ constexpr size_t LONGEST_SCOPE = 64;
 constexpr Ticks LEAST_EFFORT = 50'000;  // less than this buys no attempt
 constexpr double UNBOUNDED = std::numeric_limits<double>::infinity();
 
-void break_long_scopes(Hypergraph& hypergraph) {
+bool break_long_scopes(Hypergraph& hypergraph) {
   const size_t tables = hypergraph.scopes.size();
   for (size_t table = 0; table < tables; ++table) {
     if (hypergraph.scopes[table].size() <= LONGEST_SCOPE) continue;
@@ -19,6 +19,7 @@ void break_long_scopes(Hypergraph& hypergraph) {
     hypergraph.sizes.push_back(2);
     for (int axis : std::exchange(hypergraph.scopes[table], {hub})) hypergraph.scopes.push_back({axis, hub});
   }
+  return hypergraph.scopes.size() > tables;
 }
 
 Planner::Planner(Hypergraph hypergraph, Poller& poller) : hypergraph_(std::move(hypergraph)) {
@@ -29,8 +30,10 @@ Planner::Planner(Hypergraph hypergraph, Poller& poller) : hypergraph_(std::move(
   Random random(0);
   for (Core& core : cores_) {
     core.graph = primal_graph(core.hypergraph);
+    const Ticks start = poller.spent();
     const auto order = min_fill_order(core.graph, core.hypergraph.sizes, 0, UNBOUNDED, random, poller);
     core.best = tree_of_order(core.hypergraph, order, poller);
+    core.greedy_cost = poller.spent() - start;
   }
 }
 
@@ -70,8 +73,9 @@ Tree Planner::best_of_orders(const Core& core, Ticks effort, Random& random, Pol
   const Ticks end = poller.spent() + effort;
   for (int trial = 0; trial == 0 || poller.spent() < end; ++trial) {
     const auto order =
-        trial % 3 != 2 ? sweep_order(core.graph, sizes, random, poller)
-                       : min_fill_order(core.graph, sizes, 0.01 + 0.5 * random.uniform(), best.work, random, poller);
+        trial % 3 != 2 || core.greedy_cost > 4 * effort
+            ? sweep_order(core.graph, sizes, random, poller)
+            : min_fill_order(core.graph, sizes, 0.01 + 0.5 * random.uniform(), best.work, random, poller);
     if (order.empty()) continue;
     if (Tree tree = tree_of_order(core.hypergraph, order, poller); tree.work < best.work) best = std::move(tree);
   }
@@ -82,7 +86,7 @@ void Planner::improve(Ticks effort, int jobs, Poller& poller) {
   const double total = costs().work;
   for (Core& core : cores_) {
     const auto share = Ticks(double(effort) * (core.best.work / total));
-    if (share < LEAST_EFFORT) continue;
+    if (share < std::max(LEAST_EFFORT, core.greedy_cost / 8)) continue;
     Tree found[2];
     parallel_for(2, jobs, poller, [&](int64_t attempt, int, Poller& own) {
       Random random(attempts_ + uint64_t(attempt));

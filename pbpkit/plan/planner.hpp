@@ -28,6 +28,7 @@ class Planner {
     std::vector<int> nodes;  // for each of its tables, the node of the whole tree
     Ragged<int> graph;
     Tree best;
+    Ticks greedy_cost = 0;
   };
 
   void find_cores(const TreeBuilder& builder);
@@ -40,7 +41,7 @@ class Planner {
 };
 
 // Replaces each scope too long for any table by a star around a new axis, as in the incidence graph. A clique that
-// size would take quadratic memory and hide all other structure from the search.
-void break_long_scopes(Hypergraph& hypergraph);
+// size would take quadratic memory and hide all other structure from the search. True if there was one.
+bool break_long_scopes(Hypergraph& hypergraph);
 
 }  // namespace pbpkit::plan

@@ -11,7 +11,8 @@ namespace {
 
 constexpr size_t SHORT_FACTOR = 4, LOOSE_END = 2;  // literals
 constexpr double SMALL_TABLE = 1 << 12, IMPOSSIBLE_TABLE = 1e12;
-constexpr int MOST_CHAINS = 16;  // more could not beat a table that is possible
+constexpr size_t MOST_GROWTH = 16;  // times the variables
+constexpr int MOST_CHAINS = 16;     // more could not beat a table that is possible
 
 // The long factors of one table as a trie of their prefixes. Nodes count from 1, and 0 is the empty prefix.
 struct Chains {
@@ -64,6 +65,8 @@ std::optional<PBP> split_sparse_tables(const PBP& pbp) {
     const bool must = entries > IMPOSSIBLE_TABLE;
     const Chains chains(pbp, factors, uses, must ? INT32_MAX : MOST_CHAINS);
     if (!must && entries <= SMALL_TABLE * std::exp2(2.0 * (chains.width - 1))) continue;
+    // So many long factors overlap that no tree is narrow, and planning for all their chains would take long.
+    if (result.variables + chains.steps.size() > MOST_GROWTH * size_t(pbp.variables)) return {};
     std::vector<Literal> literal_of{TRUE_LITERAL};
     for (const auto& [parent, last] : chains.steps) {
       const Literal before = literal_of[parent],

@@ -7,6 +7,8 @@ from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.search.preprocess._preprocess import eliminate, factor, probe, show_defined, subsume, vivify
 
+__all__ = ["ALL_STEPS", "KEEPING_VARIABLES", "Step", "factor", "preprocessed", "size_of"]
+
 Step = Callable[[PBP, int, Limits], tuple[PBP, int]]  # takes a budget in ticks, and tells what it spent
 
 
@@ -19,9 +21,9 @@ def backbone(pbp: PBP, budget: int, limits: Limits) -> tuple[PBP, int]:
 
 
 # Cheap steps come first, and again after the dear ones, which leave them work.
-KEEPING_VARIABLES: tuple[Step, ...] = (probe, subsume, vivify, backbone, probe, subsume, factor)
-ALL_STEPS: tuple[Step, ...] = (probe, subsume, eliminate, show_defined, vivify, backbone, eliminate, probe, subsume, factor)
-SHARES = {backbone: 0.85}  # of the effort that is left
+KEEPING_VARIABLES: tuple[Step, ...] = (probe, subsume, vivify, backbone, probe, subsume)
+ALL_STEPS: tuple[Step, ...] = (probe, subsume, eliminate, show_defined, vivify, backbone, eliminate, probe, subsume)
+SHARES: dict[Step, float] = {backbone: 0.85}  # of the effort that is left
 OTHER_SHARE = 0.3
 SETTLED = 0.99  # a pass that leaves this share of the instance has found about all there is
 

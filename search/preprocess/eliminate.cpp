@@ -13,10 +13,9 @@
 namespace pbpkit::search {
 namespace {
 
-static double tune(const char* name, double otherwise) { return getenv(name) ? atof(getenv(name)) : otherwise; }
-const size_t MOST_PAIRS = 400;
+constexpr size_t MOST_PAIRS = 400, HIDDEN_GROWTH = 16;
 // Eliminating a variable joins its neighbours. Few of them cannot make the instance much wider.
-const size_t FEW_NEIGHBOURS = size_t(tune("FEW", 8)), HIDDEN_GROWTH = size_t(tune("HG", 16));
+constexpr size_t FEW_NEIGHBOURS = 8;
 constexpr Ticks QUESTION = 200'000, QUESTION_PER_VARIABLE = 200;
 
 class Eliminator {

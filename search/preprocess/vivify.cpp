@@ -41,8 +41,7 @@ PBP vivify(const PBP& pbp, Ticks budget, Poller& poller) {
       break;
     }
     oracle.pop_all();
-    static const int DROP = getenv("DROP") ? atoi(getenv("DROP")) : 1;
-    if (redundant && DROP && (needed.size() == clause->size() || (DROP == 2 && needed.size() > 2))) {
+    if (redundant && needed.size() == clause->size()) {
       clause->clear();
     } else if (needed.size() < clause->size()) {
       oracle.add(*clause = needed);
