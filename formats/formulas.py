@@ -6,6 +6,7 @@ import numpy as np
 
 from pbpkit.errors import InputError, note
 from pbpkit.formats.clauses import SELF_CONTAINED
+from pbpkit.formats.legend import legend_lines
 from pbpkit.formats.spelling import spelled
 from pbpkit.model import CNF, PBP
 from pbpkit.model.arrays import Ints, Longs, select
