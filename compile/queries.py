@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -86,6 +87,16 @@ class Queries:
         if self.compiled.weighted and self.compiled.weights.rationals is None:
             raise InputError("this circuit holds its weights as floats; for an exact count, count its model")
         return self._exactly(rows, False, limits)[0]
+
+    def shares_exactly(self, likelihoods: Sequence[Fraction], limits: Limits) -> tuple[Fraction, list[Fraction]]:
+        """The count under soft evidence in rationals, and the part of it that each state has."""
+        states = np.full((1, len(self.compiled.vocabulary.names)), UNOBSERVED, np.int32)
+        marks = np.array(
+            [[value == 1 for value in likelihoods]], np.float64
+        )  # the kernel skips ones, and reads the pool
+        pool = Weights.listing([*self.compiled.weights.exact(), *likelihoods])
+        (count,), shares = self._program.evaluate_exactly(Rows(states, marks), pool, True, limits)
+        return count, shares
 
     def sample(self, rows: Rows, samples: int, seed: int, limits: Limits, first: int = 0) -> Ints:
         """States, of shape (rows, samples, variables), with UNOBSERVED for an impossible row.

@@ -18,6 +18,7 @@ from pbpkit.model import Model
 
 if TYPE_CHECKING:  # counting a model needs nothing of circuits
     from pbpkit.model.circuit import Compiled
+    from pbpkit.model.hybrid import Hybrid
     from pbpkit.model.nnf import Foreign
 
 __all__ = ["FORMATS", "Content", "parse_model", "read_content", "read_model"]
@@ -35,6 +36,8 @@ _READERS = {
     "net": "net",
     "dne": "dne",
     "uai": "uai",
+    "json": "hybrid",
+    "smtlib": "hybrid",
     "pbpc": "pbpc",
     "c2d": "c2d",
     "d4": "d4",
@@ -45,19 +48,25 @@ FORMATS = tuple(_READERS)
 
 def read_model(
     path: str | os.PathLike[str], format: str | None = None, normalize: bool = True
-) -> "Model | Compiled | Foreign":
+) -> "Model | Compiled | Foreign | Hybrid":
     """Read a file, or standard input for "-". `normalize` applies to the rows of a Bayesian network."""
+    if os.path.isdir(path):
+        from pbpkit.formats.hybrid import read_folder
+
+        return read_folder(os.fsdecode(path))
     return parse_model(read_content(path), format, normalize)
 
 
-def parse_model(content: Content, format: str | None = None, normalize: bool = True) -> "Model | Compiled | Foreign":
+def parse_model(
+    content: Content, format: str | None = None, normalize: bool = True
+) -> "Model | Compiled | Foreign | Hybrid":
     if format is None:
         format = detect(content)
     if format not in FORMATS:
         raise InputError(f"unknown format {format!r}; the formats are {', '.join(FORMATS)}")
     reader = importlib.import_module(f"{__name__}.{_READERS[format]}")
     with _collector_paused():
-        model: Model | Compiled | Foreign = reader.read(content, format, normalize)
+        model: Model | Compiled | Foreign | Hybrid = reader.read(content, format, normalize)
     return model
 
 

@@ -6,7 +6,7 @@ from pbpkit.formats.text import Content
 
 CONTAINER_MAGIC = b"\x89PBPK\r\n\0"  # no text starts so, and a transfer as text would spoil it
 
-_COMMENT = re.compile(r"\s*(?:(?://|[%#]|c(?!(?:lass|ontinuous)\s[^\n{]*\s?\{)).*|/\*[\s\S]*?\*/)")
+_COMMENT = re.compile(r"\s*(?:(?://|[%#;]|c(?!(?:lass|ontinuous)\s[^\n{]*\s?\{)).*|/\*[\s\S]*?\*/)")
 _OPENINGS = {
     "cnf": r"(?:p|w|h|vp)[ \t]",
     "uai": r"(?i:BAYES|MARKOV)\s+[\d#c]",
@@ -14,6 +14,8 @@ _OPENINGS = {
     "xmlbif": r"(?=<)[\s\S]*?<(?i:(?:!DOCTYPE\s+)?BIF)\b",
     "dne": r"(?:bnet|define)\s",
     "net": r"net\s*[{%]|(?:node|potential|class|discrete|continuous|decision|utility)\b[^{};\n]*\s*[{%]",
+    "json": r'\{\s*"',
+    "smtlib": r"\(\s*(?:set-|declare-|define-|assert\b)",
     "c2d": r"nnf\s+\d",
     "d4": r"[oatf]\s+\d+\s+0\b",
     "sdd": r"sdd\s+\d",
@@ -26,6 +28,7 @@ _FOREIGN = {
 _EXTENSIONS = {
     **dict.fromkeys(("cnf", "dimacs", "wcnf", "pcnf", "mcc2020_cnf", "mcc2020_wcnf", "mcc2020_pcnf", "pbp"), "cnf"),
     **{"bif": "bif", "net": "net", "hugin": "net", "dne": "dne", "dnet": "dne", "uai": "uai"},
+    **{"json": "json", "smt2": "smtlib", "smt": "smtlib"},
     **{"nnf": "c2d", "sdd": "sdd", "pbpc": "pbpc", "lmap": "lmap"},
     **dict.fromkeys(("xml", "xmlbif", "bifxml"), "xmlbif"),
 }

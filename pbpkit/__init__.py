@@ -12,22 +12,29 @@ __all__ = [
     "InputError",
     "LimitError",
     "Note",
+    "Problem",
     "Result",
     "compile_circuit",
     "count",
+    "hybrid",
+    "integrate",
     "load",
 ]
 
 if TYPE_CHECKING:
+    from pbpkit import hybrid
     from pbpkit.answers import Answers
-    from pbpkit.api import compile_circuit, count, load
+    from pbpkit.api import compile_circuit, count, integrate, load
     from pbpkit.circuit import Circuit
+    from pbpkit.problem import Problem
     from pbpkit.result import Result
 else:
     # The rest loads on first use, so that the command can configure NumPy before importing it.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name == "hybrid":
+            return importlib.import_module("pbpkit.hybrid")
         home = name.lower() if name[0].isupper() else "api"  # a class lives in the module of its name
         return getattr(importlib.import_module(f"pbpkit.{home}"), name)
 

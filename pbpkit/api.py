@@ -18,6 +18,7 @@ from pbpkit.result import Result
 
 if TYPE_CHECKING:  # counting needs nothing of circuits, and starts faster without them
     from pbpkit.circuit import Circuit
+    from pbpkit.problem import Condition, Problem
 
 Path = str | os.PathLike[str]
 Clauses = Iterable[Iterable[int]]
@@ -25,8 +26,8 @@ Clauses = Iterable[Iterable[int]]
 WORTH_CACHING = 0.1  # seconds; an instance that is encoded faster is not read back faster
 
 
-def load(path: Path, *, format: str | None = None, normalize: bool = True) -> "Model | Circuit":
-    """Read a model or a circuit from a file, which may be compressed with gzip or xz, or from standard input for "-".
+def load(path: Path, *, format: str | None = None, normalize: bool = True) -> Any:
+    """Read a model, a `Circuit` or a `Problem` from a file, gzip and xz too, or from standard input for "-".
 
     Args:
         format: The file's format, where it should not be found from the content.
@@ -37,6 +38,12 @@ def load(path: Path, *, format: str | None = None, normalize: bool = True) -> "M
     loaded = read_model(path, format, normalize)
     if isinstance(loaded, Model):
         return loaded
+    from pbpkit.model.hybrid import Hybrid
+
+    if isinstance(loaded, Hybrid):
+        from pbpkit.problem import Problem
+
+        return Problem(loaded)
     from pbpkit.circuit import Circuit
     from pbpkit.compile.foreign import compiled_from
     from pbpkit.model.circuit import Compiled
@@ -104,6 +111,30 @@ def compile_circuit(
     return compile_within(
         model, evidence, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None, encoding
     )
+
+
+def integrate(
+    problem: "Problem",
+    query: "Condition" = None,
+    given: "Condition" = None,
+    *,
+    backend: str = backends.DEFAULT,
+    timeout: float | None = None,
+    memory: float | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    cache_dir: Path | None = None,
+) -> Result:
+    """A hybrid problem's exact integral where `given` holds, or the probability of `query` there.
+
+    The keywords are those of `count`.
+    """
+    from pbpkit.problem import Problem, Solver, condition
+
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a hybrid problem, not {type(problem).__name__}")
+    solver = Solver(problem._model, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None)
+    return solver.result(None if query is None else condition(query), condition(given))
 
 
 def count_within(
@@ -196,6 +227,8 @@ def _circuit(model: Any, backend: str) -> "Circuit":
     from pbpkit.circuit import Circuit
 
     if not isinstance(model, Circuit):
+        if type(model).__name__ == "Problem":
+            raise InputError("this is a hybrid problem; use pbpkit.integrate")
         raise InputError(f"expected a model, such as pbpkit.load returns, not {type(model).__name__}")
     if backend not in (backends.DEFAULT, model.backend):
         raise InputError(f"this is a circuit already, made by {model.backend}, so the backend {backend} has no part")

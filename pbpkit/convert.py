@@ -42,7 +42,7 @@ def _formula(model: Model, evidence: Evidence, encoding: str, limits: Limits) ->
         return model.with_units(units) if isinstance(model, CNF) else model.with_clauses([unit] for unit in units)
     observed = resolved(model, evidence)
     if encoding == DIRECT:
-        pbp = pbp_of_network(model, limits)
+        pbp = pbp_of_network(model, limits).without_groups()
         assert pbp.legend is not None
         return pbp.with_clauses([unit] for unit in pbp.legend.units(observed))
     from pbpkit.encode.encodings import as_model

@@ -16,7 +16,7 @@ import pytest
 from instances import generate
 
 FOLDER = Path(generate.__file__).parent
-MODELS = sorted(path for path in FOLDER.glob("*.*") if path.suffix not in (".md", ".py", ".inst", ".evid"))
+MODELS = sorted(path for path in FOLDER.glob("*.*") if path.suffix not in (".md", ".py", ".inst", ".evid", ".json"))
 
 
 def expectations(path):

@@ -17,12 +17,25 @@ from pbpkit.model.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from pbpkit.circuit import Circuit
+    from pbpkit.model.expression import Expression
 
 
 def model_of(options: Namespace) -> "Model | Circuit":
     if options.model == options.evidence == "-":
         raise InputError("standard input can hold the model or the evidence, not both")
-    return load(options.model, format=options.format, normalize=options.normalize)
+    model: Model | Circuit = load(options.model, format=options.format, normalize=options.normalize)
+    if not isinstance(model, Model) and not hasattr(model, "_compiled"):
+        raise InputError("this is a hybrid problem, which only pbpkit integrate takes", options.model)
+    return model
+
+
+def formula_option(text: str | None, option: str) -> "Expression | None":
+    from pbpkit.formats.language import parse_formula
+
+    try:
+        return None if text is None else parse_formula(text)
+    except InputError as error:
+        raise InputError(error.cause, f"{option} {text!r}") from None
 
 
 def cache_of(options: Namespace) -> Cache | None:

@@ -41,6 +41,9 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--mpe": {"action": "store_true", "help": "give the most probable explanation"},
     "--sample": {"type": int, "metavar": "N", "help": "draw N exact samples"},
     "--seed": {"type": int, "default": 0, "help": "the seed of the samples (default: %(default)s)"},
+    "--query": {"metavar": "FORMULA", "help": "give this formula's probability"},
+    "--given": {"metavar": "FORMULA", "help": "the condition"},
+    "--variable": {"metavar": "NAME", "help": "give a real variable's mean, variance and marginal density"},
     "--plot": {"metavar": "FILE", "help": "draw the marginals (needs pbpkit[plot])"},
     "-o --output": {"metavar": "FILE", "help": "write to a file, in the format that its extension names"},
     "--output-format": {"metavar": "F", "help": "the format to write (default: from the extension)"},
@@ -101,6 +104,11 @@ COMMANDS = {
         "write a model or a circuit in another format, with the same count",
         "pbpkit convert alarm.bif alarm.cnf --encoding d02",
         ("model", "output", "--output-format", *EVIDENCE, "--encoding", "--exact", *COMMON),
+    ),
+    "integrate": Command(
+        "integrate a hybrid problem, or give the probability of a formula of intervals in it",
+        'pbpkit integrate pressure.json --query "95 < pressure < 130" -e Headache=yes',
+        ("model", "--query", "--given", "-e", "--variable", "--plot", "--backend", *COMMON),
     ),
     "info": Command("describe a file", "pbpkit info alarm.bif", ("model", *EVIDENCE, *COMMON)),
     "cache": Command(

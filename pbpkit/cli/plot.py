@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from pbpkit.errors import InputError, note
 from pbpkit.formats.output import atomic_write
 from pbpkit.model.arrays import Floats
 from pbpkit.model.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
 MOST_BARS = 400
@@ -21,19 +25,28 @@ BAR_INCHES, COLUMN_INCHES = 0.2, 4.4
 COLOURS = ("#3b6ea5", "#7fa6cf")  # of neighbouring variables
 
 
+def new_figure(path: str, inches: tuple[float, float] | None = None) -> "Figure":
+    if os.path.splitext(path)[1][1:].lower() not in FORMATS:
+        raise InputError(f"a plot's name ends in one of {', '.join('.' + name for name in FORMATS)}", path)
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError("--plot needs matplotlib: pip install 'pbpkit[plot]'") from None
+    return Figure(figsize=inches, layout="constrained")
+
+
+def save_figure(figure: "Figure", path: str) -> None:
+    with atomic_write(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=120)
+
+
 class Plot:
     """The mean marginals of the possible rows. Whatever can fail does so at once, before a long run."""
 
     def __init__(self, path: str, vocabulary: Vocabulary) -> None:
         self._path, self._vocabulary = path, vocabulary
-        self._format = os.path.splitext(path)[1][1:].lower()
-        if self._format not in FORMATS:
-            raise InputError(f"a plot's name ends in one of {', '.join('.' + name for name in FORMATS)}", path)
-        try:
-            from matplotlib.figure import Figure
-        except ImportError:
-            raise InputError("--plot needs matplotlib: pip install 'pbpkit[plot]'") from None
-        self._figure = Figure(layout="constrained")
+        self._figure = new_figure(path)
         self._sums, self._rows = np.zeros(vocabulary.offsets[-1]), 0
 
     def add(self, marginals: Floats) -> None:
@@ -49,9 +62,7 @@ class Plot:
             self._draw(self._sums / self._rows)
         else:
             self._figure.suptitle("The marginals are undefined: no evidence set is possible")
-        with atomic_write(self._path) as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            self._figure.savefig(file, format=self._format, dpi=120)
+        save_figure(self._figure, self._path)
 
     def _draw(self, marginals: Floats) -> None:
         vocabulary, bars = self._vocabulary, min(len(marginals), MOST_BARS)

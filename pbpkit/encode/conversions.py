@@ -25,7 +25,7 @@ def pbp_of_network(network: Network, limits: Limits) -> PBP:
         codes = np.where(codes == FALSE, 2 * pbp.variables + 1, codes)
     literals = ints(np.where(codes % 2, -(codes // 2), codes // 2))
     legend = Legend(network.vocabulary, offsets_of(codes != TRUE), literals[codes != TRUE])
-    return dataclasses.replace(pbp, legend=legend).without_groups()
+    return dataclasses.replace(pbp, legend=legend)
 
 
 def pbp_of_cnf(cnf: CNF, eliminate: bool) -> PBP:

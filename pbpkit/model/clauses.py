@@ -27,7 +27,7 @@ def formula_of(source: Any, weights: Mapping[int, Any] | None, projection: Itera
     if not isinstance(weights, Mapping | None):
         raise InputError(f"weights are a dict of numbers by literal, not {type(weights).__name__}")
     weights = weights or {}
-    weighed = dict(zip(_literals(weights, "weights"), map(_rational, weights.values()), strict=True))
+    weighed = dict(zip(_literals(weights, "weights"), map(rational, weights.values()), strict=True))
     shown = None if projection is None else _literals(projection, "projection")
     if min(shown or [1]) < 0:
         raise InputError("a projection lists variables, which are positive")
@@ -48,7 +48,7 @@ def _literals(items: Any, place: str) -> list[int]:
     return [int(item) for item in literals]
 
 
-def _rational(weight: object) -> Fraction:
+def rational(weight: object) -> Fraction:
     """A float is taken as the decimal that it prints as."""
     if isinstance(weight, numbers.Rational):
         return Fraction(int(weight.numerator), int(weight.denominator))
@@ -57,7 +57,7 @@ def _rational(weight: object) -> Fraction:
     try:
         number = decimal.Decimal(str(weight))
     except decimal.InvalidOperation:
-        raise InputError(f"the weight {weight!r} is not a number") from None
+        raise InputError(f"{weight!r} is not a number") from None
     if not number.is_finite() or abs(number.adjusted()) > MAX_EXPONENT:
         raise InputError(f"the weight {weight!r} is not finite, or its exponent is beyond {MAX_EXPONENT}")
     return Fraction(number)

@@ -1,0 +1,42 @@
+"""A weighted model integration problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from pbpkit.errors import InputError
+from pbpkit.model.expression import BOOL, REAL, Expression, nodes_of
+from pbpkit.model.network import Network
+
+Bounds = tuple[Fraction | None, Fraction | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Hybrid:
+    """The integral of `weight` over the reals, summed over the discrete variables, where `formula` holds."""
+
+    formula: Expression
+    weight: Expression
+    reals: Mapping[str, Bounds]
+    booleans: tuple[str, ...]
+    network: Network | None = None
+
+    @classmethod
+    def of(
+        cls, formula: Expression, weight: Expression, *declared: Expression, network: Network | None = None
+    ) -> "Hybrid":
+        """Over the variables that are declared or mentioned."""
+        reals: dict[str, Bounds] = {}
+        booleans: dict[str, None] = {}
+        for node in nodes_of(*declared, formula, weight):
+            if node.operator == BOOL:
+                booleans[node.value] = None
+            elif node.operator == REAL:
+                name, bounds = node.value[0], node.value[1:]
+                if reals.get(name, (None, None)) == (None, None):
+                    reals[name] = bounds
+                elif bounds not in (reals[name], (None, None)):
+                    raise InputError(f"the real variable {name!r} is declared with two different ranges")
+        for name in reals.keys() & {*booleans, *(network.vocabulary.names if network else ())}:
+            raise InputError(f"{name!r} names both a real variable and a discrete one")
+        return cls(formula, weight, reals, tuple(booleans), network)

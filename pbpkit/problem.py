@@ -1,0 +1,184 @@
+"""The public face of a hybrid problem."""
+
+import dataclasses
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from pbpkit import backends
+from pbpkit.api import count_within
+from pbpkit.cache import Cache
+from pbpkit.errors import InputError
+from pbpkit.formats.language import parse_formula
+from pbpkit.hybrid import real
+from pbpkit.hybrid.delayed import search_densities
+from pbpkit.hybrid.eager import Eager, bounded
+from pbpkit.hybrid.intervals import IntervalCircuit
+from pbpkit.hybrid.pieces import ZERO, with_bounds
+from pbpkit.hybrid.polynomial import Polynomial, moment
+from pbpkit.limits import Limits
+from pbpkit.model import PBP, Network
+from pbpkit.model.expression import AND, IS, REAL, TIMES, Expression, formula, ite, term
+from pbpkit.model.hybrid import Hybrid
+from pbpkit.result import Result
+
+Condition = Expression | str | Mapping[str, Any] | bool | None
+Pieces = list[tuple[Fraction, Fraction, list[Fraction]]]
+
+
+class Problem:
+    """A weighted model integration problem, over the variables that it mentions. Every answer is an exact fraction.
+
+    A query or a condition is a formula, its text, or a dict of states by name.
+
+    Args:
+        support: The formula to integrate over.
+        weight: A polynomial, under if-then-else conditions where needed.
+        weights: More factors: the polynomial that applies where each literal or formula holds.
+        network: A network whose probability multiplies the weight, and whose nodes the conditions may name.
+    """
+
+    def __init__(
+        self,
+        support: Any = True,
+        weight: Any = 1,
+        *,
+        weights: Mapping[Expression, Any] | None = None,
+        network: Network | None = None,
+    ) -> None:
+        if not isinstance(network, Network | None):
+            raise InputError(f"expected a network, such as pbpkit.load returns, not {type(network).__name__}")
+        factors = [term(weight), *(ite(literal, term(own), 1) for literal, own in (weights or {}).items())]
+        given = support if isinstance(support, Hybrid) else None
+        self._model = given or Hybrid.of(formula(support), Expression(TIMES, *factors), network=network)
+        self._lock = threading.Lock()
+        self._asked = 0
+        self._circuit: IntervalCircuit | None = None
+
+    def probability(self, query: Condition, given: Condition = None) -> Fraction:
+        """Pr(query given the condition). From the second call on, one compiled circuit serves where it can."""
+        solver, query, given = Solver(self._model), condition(query), condition(given)
+        with self._lock, solver.limits.enforced():
+            self._asked += 1
+            if self._asked == 2:
+                self._circuit = solver.circuit()
+            if self._circuit is not None:
+                part, whole = (self._circuit.integral(given, own, solver.limits) for own in (query, formula(True)))
+                if part is not None and whole is not None:
+                    return part / _possible(whole)
+            return solver.probability(query, given)
+
+    def mean(self, variable: Expression | str, given: Condition = None) -> Fraction:
+        """The expected value of a real variable."""
+        return moments(self.density(variable, given))[0]
+
+    def variance(self, variable: Expression | str, given: Condition = None) -> Fraction:
+        """The variance of a real variable."""
+        return moments(self.density(variable, given))[1]
+
+    def density(self, variable: Expression | str, given: Condition = None) -> Pieces:
+        """A real variable's marginal density, as (low, high, [a0, a1, ...]) for each piece where it is not zero."""
+        solver = Solver(self._model)
+        with solver.limits.enforced():
+            return solver.density(variable, condition(given))
+
+    def __repr__(self) -> str:
+        discrete = len(self._model.booleans) + len(self._model.network.vocabulary.names if self._model.network else ())
+        return f"<hybrid problem: {len(self._model.reals)} real and {discrete} discrete variables>"
+
+
+class Solver:
+    """Answers for one model under one set of options. `backend` and `cached` tell of the last integral."""
+
+    def __init__(
+        self, model: Hybrid, backend: str = backends.DEFAULT, limits: Limits | None = None, cache: Cache | None = None
+    ) -> None:
+        backends.counter(backend)
+        self._model, self._asked, self.limits, self._cache = model, backend, limits or Limits(), cache
+        self.backend, self.cached = backend, False
+
+    def result(self, query: Expression | None, given: Expression) -> Result:
+        start = time.perf_counter()
+        with self.limits.enforced():
+            value = self.integral(given) if query is None else self.probability(query, given)
+        return Result(value, self.backend, self.cached, time.perf_counter() - start)
+
+    def integral(self, given: Expression) -> Fraction:
+        eager = self._eager(given)
+        return self._count(eager, bounded(eager, self.limits))
+
+    def probability(self, query: Expression, given: Expression) -> Fraction:
+        whole = _possible(self.integral(given))
+        return self.integral(given & query) / whole
+
+    def density(self, variable: Expression | str, given: Expression) -> Pieces:
+        name = variable.value[0] if isinstance(variable, Expression) and variable.operator == REAL else str(variable)
+        with_bounds(real(name), self._model.reals)  # refuses an unknown name
+        eager = self._eager(given)
+        pbp = bounded(eager, self.limits)
+        parts: dict[Any, Polynomial] = defaultdict(lambda: ZERO)
+        if name in eager.cells:
+            for cell in eager.cells[name]:
+                weight = self._count(eager, pbp.with_clauses([[cell.literal]])) / cell.mass
+                parts[cell.low, cell.high] += Polynomial.number(weight) * cell.density
+        else:
+            for region, polynomial in search_densities(eager, pbp, name, self.limits).items():
+                parts[eager.pieces[name][region[0][1]]] = polynomial
+        whole = _possible(sum((polynomial.integral(*piece) for piece, polynomial in parts.items()), Fraction()))
+        kept = [piece for piece in sorted(parts) if parts[piece]]
+        return [(low, high, [a / whole for a in parts[low, high].coefficients()]) for low, high in kept]
+
+    def circuit(self) -> IntervalCircuit | None:
+        eager = self._eager(formula(True))
+        if eager.mentions or not all(eager.cells.values()):
+            return None
+        try:
+            pbp = bounded(eager, self.limits)
+        except InputError:  # a query's own condition may yet bound it
+            return None
+        return IntervalCircuit(self._model, eager, pbp, self.limits)
+
+    def _eager(self, given: Expression) -> Eager:
+        return Eager(dataclasses.replace(self._model, formula=self._model.formula & given), self.limits)
+
+    def _count(self, eager: Eager, pbp: PBP) -> Fraction:
+        if not eager.mentions:
+            result = count_within(pbp, None, self._asked, True, self.limits, self._cache)
+            self.backend, self.cached = result.backend, result.cached
+            return Fraction(result.value)
+        if self._asked not in (backends.DEFAULT, "pysat"):
+            raise InputError(
+                f"several weights share a real variable here, which {self._asked} cannot integrate; use pysat"
+            )
+        self.backend, self.cached = "pysat", False
+        return search_densities(eager, pbp, None, self.limits).get((), ZERO).constant
+
+
+def condition(given: Condition) -> Expression:
+    if isinstance(given, str):
+        return parse_formula(given)
+    if isinstance(given, Mapping):
+        return observed(given.items())
+    return formula(True if given is None else given)
+
+
+def observed(pairs: Iterable[tuple[Any, Any]]) -> Expression:
+    return Expression(AND, *(Expression(IS, value=(str(name), state)) for name, state in pairs))
+
+
+def moments(pieces: Pieces) -> tuple[Fraction, Fraction]:
+    """The mean and the variance of a density."""
+    first, second = (
+        sum((a * moment(low, high, degree) for low, high, own in pieces for degree, a in enumerate(own, k)), Fraction())
+        for k in (1, 2)
+    )
+    return first, second - first**2
+
+
+def _possible(whole: Fraction) -> Fraction:
+    if not whole:
+        raise InputError("the condition has probability zero")
+    return whole
