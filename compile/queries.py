@@ -78,7 +78,7 @@ class Queries:
                 raise InputError(
                     "this circuit's encoding sums over free variables, so it has no most probable explanation"
                 )
-            self._require_probabilities("a most probable explanation")
+            self.require_probabilities("a most probable explanation")
             evaluation.mpe = self._program.explain(rows, limits).reshape(rows.states.shape)
         return evaluation
 
@@ -87,6 +87,14 @@ class Queries:
         if self.compiled.weighted and self.compiled.weights.rationals is None:
             raise InputError("this circuit holds its weights as floats; for an exact count, count its model")
         return self._exactly(rows, False, limits)[0]
+
+    def counts_to_add(self, rows: Rows, limits: Limits) -> list[Fraction]:
+        """Counts whose sum is accurate: with negative weights they could cancel, so then they are exact."""
+        if self._signed:
+            self._check(rows)
+            return self._exactly(rows, False, limits)[0]
+        counts = map(self.evaluate(rows, limits).count, range(len(rows)))
+        return [count.rational() if isinstance(count, Wide) else count for count in counts]
 
     def shares_exactly(self, likelihoods: Sequence[Fraction], limits: Limits) -> tuple[Fraction, list[Fraction]]:
         """The count under soft evidence in rationals, and the part of it that each state has."""
@@ -105,7 +113,7 @@ class Queries:
         So a long run can be cut into calls.
         """
         self._check(rows)
-        self._require_probabilities("sampling")
+        self.require_probabilities("sampling")
         states = self._program.sample(rows, samples, seed % 2**64, first, limits)
         return states.reshape(len(rows), samples, rows.states.shape[1])
 
@@ -156,7 +164,7 @@ class Queries:
                 "which was built into the circuit when it was compiled",
             )
 
-    def _require_probabilities(self, what: str) -> None:
+    def require_probabilities(self, what: str) -> None:
         if self._signed:
             raise InputError(f"{what} needs weights that are not negative")
 

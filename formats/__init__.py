@@ -18,6 +18,7 @@ from pbpkit.model import Model
 
 if TYPE_CHECKING:  # counting a model needs nothing of circuits
     from pbpkit.model.circuit import Compiled
+    from pbpkit.model.formulas import Listing
     from pbpkit.model.hybrid import Hybrid
     from pbpkit.model.nnf import Foreign
 
@@ -36,6 +37,7 @@ _READERS = {
     "net": "net",
     "dne": "dne",
     "uai": "uai",
+    "wf": "wf",
     "json": "hybrid",
     "smtlib": "hybrid",
     "pbpc": "pbpc",
@@ -48,7 +50,7 @@ FORMATS = tuple(_READERS)
 
 def read_model(
     path: str | os.PathLike[str], format: str | None = None, normalize: bool = True
-) -> "Model | Compiled | Foreign | Hybrid":
+) -> "Model | Compiled | Foreign | Hybrid | Listing":
     """Read a file, or standard input for "-". `normalize` applies to the rows of a Bayesian network."""
     if os.path.isdir(path):
         from pbpkit.formats.hybrid import read_folder
@@ -59,14 +61,14 @@ def read_model(
 
 def parse_model(
     content: Content, format: str | None = None, normalize: bool = True
-) -> "Model | Compiled | Foreign | Hybrid":
+) -> "Model | Compiled | Foreign | Hybrid | Listing":
     if format is None:
         format = detect(content)
     if format not in FORMATS:
         raise InputError(f"unknown format {format!r}; the formats are {', '.join(FORMATS)}")
     reader = importlib.import_module(f"{__name__}.{_READERS[format]}")
     with _collector_paused():
-        model: Model | Compiled | Foreign | Hybrid = reader.read(content, format, normalize)
+        model: Model | Compiled | Foreign | Hybrid | Listing = reader.read(content, format, normalize)
     return model
 
 

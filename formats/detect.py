@@ -19,6 +19,7 @@ _OPENINGS = {
     "c2d": r"nnf\s+\d",
     "d4": r"[oatf]\s+\d+\s+0\b",
     "sdd": r"sdd\s+\d",
+    "wf": r'(?:[-+]?(?i:inf)|[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)[ \t]+(?:[~("]|[^\W\d])',
 }
 _FOREIGN = {
     r"<[\s\S]{0,500}?<?instantiation\b": "this is an evidence file, not a model",
@@ -28,7 +29,7 @@ _FOREIGN = {
 _EXTENSIONS = {
     **dict.fromkeys(("cnf", "dimacs", "wcnf", "pcnf", "mcc2020_cnf", "mcc2020_wcnf", "mcc2020_pcnf", "pbp"), "cnf"),
     **{"bif": "bif", "net": "net", "hugin": "net", "dne": "dne", "dnet": "dne", "uai": "uai"},
-    **{"json": "json", "smt2": "smtlib", "smt": "smtlib"},
+    **{"wf": "wf", "json": "json", "smt2": "smtlib", "smt": "smtlib"},
     **{"nnf": "c2d", "sdd": "sdd", "pbpc": "pbpc", "lmap": "lmap"},
     **dict.fromkeys(("xml", "xmlbif", "bifxml"), "xmlbif"),
 }

@@ -5,15 +5,17 @@ and ^. An atom is a Boolean NAME, NAME=STATE, NAME!=STATE, true or false. Double
 """
 
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 from pbpkit.errors import InputError
 from pbpkit.formats.numerals import NumberChecker
 from pbpkit.model.clauses import rational
-from pbpkit.model.expression import AND, BOOL, IS, OR, REAL, TRUTH, Expression, term
+from pbpkit.model.expression import AND, BOOL, IS, OR, REAL, TRUTH, Expression, formula, term
 
 MAX_NESTING = 100
+
+Condition = Expression | str | Mapping[str, Any] | bool | None
 
 _QUOTED = r'"[^"\n]*"'
 _TOKEN = re.compile(
@@ -71,6 +73,18 @@ def parse_formula(text: str, start: int = 0) -> Expression:
     if parser.token is not None:
         raise parser.error("expected an operator")
     return parsed
+
+
+def condition(given: Condition) -> Expression:
+    if isinstance(given, str):
+        return parse_formula(given)
+    if isinstance(given, Mapping):
+        return observed(given.items())
+    return formula(True if given is None else given)
+
+
+def observed(pairs: Iterable[tuple[Any, Any]]) -> Expression:
+    return Expression(AND, *(Expression(IS, value=(str(name), state)) for name, state in pairs))
 
 
 class _Parser:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from pbpkit.errors import InputError
 from pbpkit.formats.evidence import EvidenceSet, evidence_sets
 from pbpkit.formats.stream import MAX_LINE_BYTES, Stream
@@ -40,14 +42,14 @@ class EvidenceFile:
         """The content of a file whose format is not streamed."""
         return evidence_sets(self._whole(), self.format)
 
-    def blocks(self, vocabulary: Vocabulary, formula: bool) -> Iterator[Rows]:
+    def blocks(self, vocabulary: Vocabulary, formula: bool, counted: bool = False) -> Iterator[Rows]:
         """Only the last block can have fewer than two rows, and none is empty."""
         states = int(vocabulary.offsets[-1]) + 1
         size = max(min(BLOCK_STATES // states, MOST_ROWS), min(MOST_BLOCK_STATES // states, FEWEST_ROWS), 2)
         if self.format == "csv":
             from pbpkit.formats.table import read_table
 
-            yield from read_table(self.stream, vocabulary, formula, size)
+            yield from read_table(self.stream, vocabulary, formula, size, counted)
             return
         if self.format == "jsonl":
             numbered = self._json()
@@ -113,6 +115,17 @@ class EvidenceFile:
         except ValueError:
             cause = "bad JSON: a number has too many digits"
         raise InputError(cause, self.stream.source, line)
+
+
+def read_data(path: str | os.PathLike[str], vocabulary: Vocabulary) -> Rows:
+    """All rows of a file to learn from, with their counts."""
+    file = EvidenceFile(path)
+    blocks = list(file.blocks(vocabulary, False, counted=True))
+    if not blocks or any(block.likelihoods is not None for block in blocks):
+        raise InputError("data hold states, not soft evidence" if blocks else "there are no data", file.stream.source)
+    counts = np.concatenate([np.ones(len(block)) if block.counts is None else block.counts for block in blocks])
+    lines = [line for block in blocks for line in block.lines or ()]
+    return Rows(np.concatenate([block.states for block in blocks]), None, file.stream.source, lines, counts)
 
 
 def likelihood(text: str) -> float:

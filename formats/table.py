@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pbpkit.errors import InputError, note
+from pbpkit.formats.numerals import DECIMAL
 from pbpkit.formats.stream import Stream
 from pbpkit.formats.text import quote
 from pbpkit.model.arrays import Ints
@@ -19,6 +20,7 @@ from pbpkit.model.vocabulary import Vocabulary
 
 SEPARATORS = ",;\t|"
 HEADER_LINES = 30  # the header is among this many lines that are not blank
+COUNT = "count"
 SPELLINGS_KEPT = 1024  # for a column
 
 
@@ -42,10 +44,12 @@ def cells(names: Sequence[str]) -> list[str]:
     return ['"' + text.replace('"', '""') + '"' if quoted(text) else text for text in spellings(names)]
 
 
-def read_table(stream: Stream, vocabulary: Vocabulary, formula: bool, size: int) -> Iterator[Rows]:
-    """Blocks of `size` rows, and a last one with fewer."""
+def read_table(
+    stream: Stream, vocabulary: Vocabulary, formula: bool, size: int, counted: bool = False
+) -> Iterator[Rows]:
+    """Blocks of `size` rows, and a last one with fewer. With `counted`, a column may say how often each row occurs."""
     lines = stream.lines()
-    table = _Table(vocabulary, formula, stream.source)
+    table = _Table(vocabulary, formula, stream.source, counted)
     reader = _reader(itertools.chain([table.read_header(lines)], lines), table.separator)
     skipped, width = table.header_line - 1, len(table.columns)
     records: list[list[str]] = []
@@ -91,7 +95,9 @@ def _split(line: str, separator: str) -> list[str]:
 class _Table:
     """`columns` has each column's variable, or None for a column without a name, which must stay empty."""
 
-    def __init__(self, vocabulary: Vocabulary, formula: bool, source: str) -> None:
+    def __init__(self, vocabulary: Vocabulary, formula: bool, source: str, counted: bool) -> None:
+        self._counted = counted and vocabulary.find(COUNT) is None
+        self._count_column: int | None = None
         self._vocabulary, self._formula, self._source = vocabulary, formula, source
         self._variables = {name: variable for variable, name in enumerate(spellings(vocabulary.names))}
         self._states: list[dict[str, int]] = []  # for each column, by the text of a cell
@@ -132,6 +138,7 @@ class _Table:
         return (record + [""] * width)[:width]
 
     def rows(self, records: list[list[str]], lines: list[int]) -> Rows:
+        counts = None if self._count_column is None else np.array([*map(self._take_count, records, lines)])
         try:
             found = self._looked_up(self._states, records)
         except KeyError:
@@ -139,7 +146,18 @@ class _Table:
         named = [index for index, variable in enumerate(self.columns) if variable is not None]
         states = np.full((len(records), len(self._vocabulary.names)), UNOBSERVED, np.int32)
         states[:, [variable for variable in self.columns if variable is not None]] = found[:, named]
-        return Rows(states, None, self._source, lines)
+        return Rows(states, None, self._source, lines, counts)
+
+    def _take_count(self, record: list[str], line: int) -> float:
+        assert self._count_column is not None
+        cell, record[self._count_column] = record[self._count_column].strip(), ""
+        number = re.sub(r",(?![0-9]{3}$)", ".", cell)  # a comma before three digits may separate thousands
+        if not (DECIMAL.fullmatch(number) and 0 <= float(number) < np.inf):
+            raise InputError(f"a count is a number that is not negative, not {quote(cell)}", self._source, line)
+        return float(number)
+
+    def _is_count(self, name: str) -> bool:
+        return self._counted and name.strip().lower() == COUNT
 
     def _find(self, name: str) -> int | None:
         variable = self._variables.get(name)
@@ -148,7 +166,7 @@ class _Table:
     def _fit(self, line: str, separator: str) -> tuple[int, int]:
         """How many cells name variables, and how many are not empty."""
         names = [name for name in _split(line, separator) if name.strip()]
-        return sum(self._find(name) is not None for name in names), len(names)
+        return sum(self._find(name) is not None or self._is_count(name) for name in names), len(names)
 
     def _is_title(self, title: str, header: str) -> bool:
         """Otherwise it is a header with unknown names, and a row under it only looks like one: digits name both."""
@@ -160,7 +178,9 @@ class _Table:
         self.header_line, seen = line, set()
         for name in _split(header, self.separator):
             variable = self._find(name)
-            if variable is None and name.strip():
+            if self._is_count(name) and self._count_column is None:
+                self._count_column = len(self.columns)
+            elif variable is None and name.strip():
                 try:
                     self._vocabulary.variable(name)
                 except InputError as error:

@@ -16,7 +16,7 @@ from pbpkit.model import CNF, PBP, Model
 FORMULA_FORMATS = ("pbp", "mc2021", "mc2020", "cachet", "minic2d")
 NETWORK_FORMATS = ("bif", "net", "xmlbif", "uai")
 EXTENSIONS = {
-    **{"pbp": "pbp", "cnf": "mc2021", "wcnf": "mc2020", "bif": "bif", "net": "net", "uai": "uai"},
+    **{"wf": "wf", "pbp": "pbp", "cnf": "mc2021", "wcnf": "mc2020", "bif": "bif", "net": "net", "uai": "uai"},
     **dict.fromkeys(("xml", "xmlbif", "bifxml"), "xmlbif"),
 }
 GZIP_LEVEL, XZ_PRESET = 4, 1  # higher ones take several times as long as the conversion
@@ -34,6 +34,13 @@ def write_model(model: Model, path: str, format: str) -> None:
 
 
 def _lines(model: Model, format: str) -> Iterable[str]:
+    if format == "wf":
+        from pbpkit.formats import wf
+        from pbpkit.model.formulas import Formulas
+
+        if not isinstance(model, Formulas):
+            raise InputError("the wf format holds weighted formulas, and this model is of another kind")
+        return wf.lines(model)
     if isinstance(model, CNF):
         return cnf_lines(model, format)
     if isinstance(model, PBP):

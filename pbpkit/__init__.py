@@ -10,6 +10,7 @@ __all__ = [
     "Circuit",
     "Error",
     "InputError",
+    "Learned",
     "LimitError",
     "Note",
     "Problem",
@@ -18,14 +19,18 @@ __all__ = [
     "count",
     "hybrid",
     "integrate",
+    "learn_weights",
     "load",
+    "probability",
+    "weighted_formulas",
 ]
 
 if TYPE_CHECKING:
     from pbpkit import hybrid
     from pbpkit.answers import Answers
-    from pbpkit.api import compile_circuit, count, integrate, load
+    from pbpkit.api import compile_circuit, count, integrate, learn_weights, load, probability, weighted_formulas
     from pbpkit.circuit import Circuit
+    from pbpkit.learned import Learned
     from pbpkit.problem import Problem
     from pbpkit.result import Result
 else:

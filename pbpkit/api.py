@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, cast
 
 from pbpkit import backends
@@ -14,16 +15,22 @@ from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.clauses import formula_of, is_formula
 from pbpkit.model.evidence import Evidence
+from pbpkit.model.formulas import Formulas, Listing
+from pbpkit.model.wide import Wide
 from pbpkit.result import Result
 
 if TYPE_CHECKING:  # counting needs nothing of circuits, and starts faster without them
     from pbpkit.circuit import Circuit
-    from pbpkit.problem import Condition, Problem
+    from pbpkit.formats.language import Condition
+    from pbpkit.learned import Learned
+    from pbpkit.model.expression import Expression
+    from pbpkit.problem import Problem
 
 Path = str | os.PathLike[str]
 Clauses = Iterable[Iterable[int]]
 
 WORTH_CACHING = 0.1  # seconds; an instance that is encoded faster is not read back faster
+ITERATIONS, TOLERANCE = 1000, 1e-6  # of learning
 
 
 def load(path: Path, *, format: str | None = None, normalize: bool = True) -> Any:
@@ -38,6 +45,10 @@ def load(path: Path, *, format: str | None = None, normalize: bool = True) -> An
     loaded = read_model(path, format, normalize)
     if isinstance(loaded, Model):
         return loaded
+    if isinstance(loaded, Listing):
+        from pbpkit.encode.weighted import encode_formulas
+
+        return encode_formulas(loaded)
     from pbpkit.model.hybrid import Hybrid
 
     if isinstance(loaded, Hybrid):
@@ -51,6 +62,18 @@ def load(path: Path, *, format: str | None = None, normalize: bool = True) -> An
     limits = Limits()
     with limits.enforced():
         return Circuit(loaded if isinstance(loaded, Compiled) else compiled_from(loaded, limits))
+
+
+def weighted_formulas(pairs: Iterable[tuple[Any, str]], *, multipliers: bool = False) -> Model:
+    """A model from (weight, formula) pairs, as in a .wf file. An infinite weight makes its formula hard.
+
+    Args:
+        multipliers: Whether a weight multiplies the worlds where its formula holds, and is not that number's logarithm.
+    """
+    from pbpkit.encode.weighted import encode_formulas
+    from pbpkit.formats.wf import listing_of
+
+    return encode_formulas(listing_of(pairs, multipliers))
 
 
 def count(
@@ -113,6 +136,69 @@ def compile_circuit(
     )
 
 
+def probability(
+    model: "Model | Circuit | Clauses",
+    formula: "Condition",
+    given: "Condition" = None,
+    *,
+    backend: str = backends.DEFAULT,
+    exact: bool = False,
+    timeout: float | None = None,
+    memory: float | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    cache_dir: Path | None = None,
+) -> Result:
+    """Pr(formula given the condition). Each is the text of a formula, or a dict of states by name.
+
+    The keywords are those of `count`.
+    """
+    from pbpkit.formats.language import condition
+
+    model, limits, store = (
+        _as_model(model, None, None),
+        Limits(timeout, memory, jobs),
+        Cache(cache_dir) if cache else None,
+    )
+    return probability_within(model, condition(formula), condition(given), None, backend, exact, limits, store)
+
+
+def learn_weights(
+    model: Model,
+    data: Any,
+    *,
+    counts: Any = None,
+    prior: float = 0,
+    l2: float = 0,
+    iterations: int = ITERATIONS,
+    tolerance: float = TOLERANCE,
+    backend: str = backends.DEFAULT,
+    timeout: float | None = None,
+    memory: float | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    cache_dir: Path | None = None,
+) -> "Learned":
+    """Fit weighted formulas by maximum likelihood, or a Bayesian network by EM, starting from the model's own weights.
+
+    The other keywords are those of `count`.
+
+    Args:
+        data: The path of a CSV file, or rows as `Circuit.query` takes them. Values may be missing.
+        counts: How often each row occurs, where a column named count does not say.
+        prior: For a network, the pseudo-count of a Dirichlet prior, added to each entry.
+        l2: For formulas, half of this times the sum of the squared weights is taken from the log-likelihood.
+        iterations: The most to run.
+        tolerance: The largest change of an entry, or gradient per row of a weight, that counts as converged.
+    """
+    from pbpkit.learned import Settings, learn_within
+
+    settings, limits = Settings(prior, l2, iterations, tolerance), Limits(timeout, memory, jobs)
+    return learn_within(
+        _as_model(model, None, None), data, counts, settings, backend, limits, Cache(cache_dir) if cache else None
+    )
+
+
 def integrate(
     problem: "Problem",
     query: "Condition" = None,
@@ -129,7 +215,8 @@ def integrate(
 
     The keywords are those of `count`.
     """
-    from pbpkit.problem import Problem, Solver, condition
+    from pbpkit.formats.language import condition
+    from pbpkit.problem import Problem, Solver
 
     if not isinstance(problem, Problem):
         raise InputError(f"expected a hybrid problem, not {type(problem).__name__}")
@@ -154,6 +241,8 @@ def count_within(
         raise InputError(f"the formula asks for a projected count, which the backend {backend} cannot make; use search")
     start = time.perf_counter()
     observed = resolved(model, evidence)
+    if exact and isinstance(model, Formulas) and model.weights.rationals is None:
+        raise InputError("these weights are logarithms, so the count is not rational; only multipliers count exactly")
     exact = exact or not (isinstance(model, Network) or model.weighted)
     key = cache.key(model, "count", observed, backend, exact, encoding) if cache else ""
     if cache and (known := cache.load_count(key)):
@@ -164,6 +253,35 @@ def count_within(
     if cache:
         cache.store_count(key, number, backend)
     return Result(number, backend, False, time.perf_counter() - start)
+
+
+def probability_within(
+    model: "Model | Circuit",
+    formula: "Expression",
+    given: "Expression",
+    evidence: Evidence,
+    backend: str,
+    exact: bool,
+    limits: Limits,
+    cache: Cache | None,
+) -> Result:
+    from pbpkit.compile.cases import possible
+    from pbpkit.encode.conditions import where
+    from pbpkit.model.evidence import Observation
+
+    if not isinstance(model, Model):
+        if exact:
+            raise InputError("an exact probability needs the model, not its circuit")
+        return _circuit(model, backend)._probability(formula, given, evidence, limits)
+    start, results = time.perf_counter(), []
+    for own in (given & formula, given):
+        restricted, gates = where(model, own)
+        observations = [*(evidence or ()), *(Observation(*gate) for gate in gates.items())]
+        results.append(count_within(restricted, observations, backend, exact, limits, cache))
+    part, whole = results
+    ratio = Fraction(part.value) / possible(Fraction(whole.value))
+    number = ratio if part.exact and whole.exact else Wide.nearest(ratio)
+    return Result(number, part.backend, part.cached and whole.cached, time.perf_counter() - start)
 
 
 def compile_within(

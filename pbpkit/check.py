@@ -17,6 +17,7 @@ from pbpkit.model import Model, Network
 from pbpkit.model.enumeration import Evidence as Resolved
 from pbpkit.model.enumeration import assignments, count_by_enumeration
 from pbpkit.model.evidence import Evidence, observed_literals, observed_states
+from pbpkit.model.formulas import Formulas
 from pbpkit.model.wide import RELATIVE_ERROR, Wide
 from pbpkit.result import Result, written
 
@@ -78,6 +79,9 @@ def check(
         vocabulary = model.vocabulary
         resolved = observed_states(vocabulary, evidence)
         evidence = {vocabulary.names[v]: vocabulary.states[v][state] for v, state in resolved.items()}
+    elif isinstance(model, Formulas):
+        resolved = observed_literals(model.variables, evidence, model.legend)
+        observed_states(model.vocabulary, evidence)  # refuses literals
     else:
         evidence = resolved = observed_literals(model.variables, evidence, model.legend)
 

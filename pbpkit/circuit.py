@@ -2,8 +2,8 @@
 
 import os
 import time
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,12 @@ from pbpkit.model.arrays import Floats, Ints
 from pbpkit.model.circuit import Compiled
 from pbpkit.model.evidence import Evidence
 from pbpkit.model.rows import Rows, row_of, rows_of
+from pbpkit.model.wide import Number, Wide
 from pbpkit.result import Result
+
+if TYPE_CHECKING:
+    from pbpkit.formats.language import Condition
+    from pbpkit.model.expression import Expression
 
 
 class Circuit:
@@ -54,7 +59,8 @@ class Circuit:
 
         A Bayesian network has a table for each node, with an axis for each parent and then the node's own; a Markov
         network has its tables, named by position. A CNF has the weights of false and true for each variable, and a
-        PBP instance has q and p for each weighted factor, named by position.
+        PBP instance has q and p for each weighted factor, named by position. Weighted formulas have the multiplier of
+        each soft formula, named by its text.
         """
         return by_parameter(self._compiled.parameters, self._compiled.weights.floats())
 
@@ -83,6 +89,22 @@ class Circuit:
             states = self._queries(limits).evaluate(self._row(evidence), limits, mpe=True).mpe
         assert states is not None
         return self._named(states)[0]
+
+    def marginal_map(self, variables: Iterable[str | int], evidence: Evidence = None) -> dict[str, str]:
+        """The most probable states of just these variables. The others are summed out, where `mpe` maximises them."""
+        return self._marginal_map(variables, evidence, Limits())[0]
+
+    def probability(self, formula: "Condition", given: "Condition" = None) -> Result:
+        """Pr(formula given the condition). Each is the text of a formula, or a dict of states by name."""
+        from pbpkit.formats.language import condition
+
+        return self._probability(condition(formula), condition(given), None, Limits())
+
+    def sensitivity(self, formula: "Condition", given: "Condition" = None) -> dict[str, Floats]:
+        """The partial derivative of `probability` by each of `weights`; NaN for a zero, or a part of the circuit."""
+        from pbpkit.formats.language import condition
+
+        return self._sensitivity(condition(formula), condition(given), None, Limits())
 
     def sample(self, n: int, evidence: Evidence = None, *, seed: int = 0) -> list[dict[str, str]]:
         """`n` independent draws from the exact distribution given the evidence. The same seed gives the same draws."""
@@ -167,6 +189,36 @@ class Circuit:
         with limits.enforced():
             (count,) = self._queries(limits).count_exactly(self._row(evidence), limits)
         return Result(count, self.backend, self.cached, time.perf_counter() - start)
+
+    def _probability(self, formula: "Expression", given: "Expression", evidence: Evidence, limits: Limits) -> Result:
+        from pbpkit.compile.cases import count_where, possible
+
+        start, row = time.perf_counter(), self._row(evidence)
+        with limits.enforced():
+            whole, part = (count_where(self._queries(limits), own, row, limits) for own in (given, given & formula))
+        return Result(Wide.nearest(part / possible(whole)), self.backend, self.cached, time.perf_counter() - start)
+
+    def _sensitivity(
+        self, formula: "Expression", given: "Expression", evidence: Evidence, limits: Limits
+    ) -> dict[str, Floats]:
+        from pbpkit.compile.cases import sensitivity
+
+        with limits.enforced():
+            derivatives = sensitivity(self._queries(limits), formula, given, self._row(evidence), limits)
+        return by_parameter(self._compiled.parameters, derivatives)
+
+    def _marginal_map(
+        self, names: Iterable[str | int], evidence: Evidence, limits: Limits
+    ) -> tuple[dict[str, str], Number]:
+        """The states, and the count of them with the evidence."""
+        from pbpkit.compile.marginal_map import marginal_map
+
+        vocabulary, row = self._compiled.vocabulary, self._row(evidence)
+        variables = [*map(vocabulary.variable, [names] if isinstance(names, str) else names)]
+        with limits.enforced():
+            states = marginal_map(self._queries(limits), variables, row, limits)
+            count = self._queries(limits).evaluate(Rows(states[None], row.likelihoods), limits).count(0)
+        return {vocabulary.names[v]: vocabulary.states[v][states[v]] for v in variables}, count
 
     def _named(self, models: Ints) -> list[dict[str, str]]:
         if (models < 0).any():

@@ -20,12 +20,12 @@ def convert(model: Model, evidence: Evidence, path: str, format: str, encoding: 
         if len(model.shown) < model.variables:
             raise InputError(f"the formula has a projection, which only mc2021 keeps, not {format}")
         model = dataclasses.replace(model, shown=None)
-    if format in NETWORK_FORMATS:
+    if format in (*NETWORK_FORMATS, "wf"):
         if evidence:
             raise InputError(f"the {format} format has no place for evidence; a CNF or PBP file has")
         if encoding != DIRECT:
             raise InputError(f"the encoding {encoding} makes a formula, and the {format} format holds a network")
-        write_model(_network(model, format), path, format)
+        write_model(model if format == "wf" else _network(model, format), path, format)
         return
     formula = _formula(model, evidence, encoding, limits)
     if format == "pbp":
@@ -39,7 +39,9 @@ def convert(model: Model, evidence: Evidence, path: str, format: str, encoding: 
 def _formula(model: Model, evidence: Evidence, encoding: str, limits: Limits) -> CNF | PBP:
     if not isinstance(model, Network):
         units = observed_literals(model.variables, evidence, model.legend)
-        return model.with_units(units) if isinstance(model, CNF) else model.with_clauses([unit] for unit in units)
+        if isinstance(model, CNF):
+            return model.with_units(units)
+        return model.without_groups().with_clauses([unit] for unit in units)
     observed = resolved(model, evidence)
     if encoding == DIRECT:
         pbp = pbp_of_network(model, limits).without_groups()

@@ -4,15 +4,16 @@ import dataclasses
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 from pbpkit import backends
 from pbpkit.api import count_within
 from pbpkit.cache import Cache
+from pbpkit.compile.cases import possible
 from pbpkit.errors import InputError
-from pbpkit.formats.language import parse_formula
+from pbpkit.formats.language import Condition, condition
 from pbpkit.hybrid import real
 from pbpkit.hybrid.delayed import search_densities
 from pbpkit.hybrid.eager import Eager, bounded
@@ -21,11 +22,10 @@ from pbpkit.hybrid.pieces import ZERO, with_bounds
 from pbpkit.hybrid.polynomial import Polynomial, moment
 from pbpkit.limits import Limits
 from pbpkit.model import PBP, Network
-from pbpkit.model.expression import AND, IS, REAL, TIMES, Expression, formula, ite, term
+from pbpkit.model.expression import REAL, TIMES, Expression, formula, ite, term
 from pbpkit.model.hybrid import Hybrid
 from pbpkit.result import Result
 
-Condition = Expression | str | Mapping[str, Any] | bool | None
 Pieces = list[tuple[Fraction, Fraction, list[Fraction]]]
 
 
@@ -68,7 +68,7 @@ class Problem:
             if self._circuit is not None:
                 part, whole = (self._circuit.integral(given, own, solver.limits) for own in (query, formula(True)))
                 if part is not None and whole is not None:
-                    return part / _possible(whole)
+                    return part / possible(whole)
             return solver.probability(query, given)
 
     def mean(self, variable: Expression | str, given: Condition = None) -> Fraction:
@@ -111,7 +111,7 @@ class Solver:
         return self._count(eager, bounded(eager, self.limits))
 
     def probability(self, query: Expression, given: Expression) -> Fraction:
-        whole = _possible(self.integral(given))
+        whole = possible(self.integral(given))
         return self.integral(given & query) / whole
 
     def density(self, variable: Expression | str, given: Expression) -> Pieces:
@@ -127,7 +127,7 @@ class Solver:
         else:
             for region, polynomial in search_densities(eager, pbp, name, self.limits).items():
                 parts[eager.pieces[name][region[0][1]]] = polynomial
-        whole = _possible(sum((polynomial.integral(*piece) for piece, polynomial in parts.items()), Fraction()))
+        whole = possible(sum((polynomial.integral(*piece) for piece, polynomial in parts.items()), Fraction()))
         kept = [piece for piece in sorted(parts) if parts[piece]]
         return [(low, high, [a / whole for a in parts[low, high].coefficients()]) for low, high in kept]
 
@@ -157,18 +157,6 @@ class Solver:
         return search_densities(eager, pbp, None, self.limits).get((), ZERO).constant
 
 
-def condition(given: Condition) -> Expression:
-    if isinstance(given, str):
-        return parse_formula(given)
-    if isinstance(given, Mapping):
-        return observed(given.items())
-    return formula(True if given is None else given)
-
-
-def observed(pairs: Iterable[tuple[Any, Any]]) -> Expression:
-    return Expression(AND, *(Expression(IS, value=(str(name), state)) for name, state in pairs))
-
-
 def moments(pieces: Pieces) -> tuple[Fraction, Fraction]:
     """The mean and the variance of a density."""
     first, second = (
@@ -176,9 +164,3 @@ def moments(pieces: Pieces) -> tuple[Fraction, Fraction]:
         for k in (1, 2)
     )
     return first, second - first**2
-
-
-def _possible(whole: Fraction) -> Fraction:
-    if not whole:
-        raise InputError("the condition has probability zero")
-    return whole

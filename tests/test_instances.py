@@ -16,7 +16,9 @@ import pytest
 from instances import generate
 
 FOLDER = Path(generate.__file__).parent
-MODELS = sorted(path for path in FOLDER.glob("*.*") if path.suffix not in (".md", ".py", ".inst", ".evid", ".json"))
+MODELS = sorted(
+    path for path in FOLDER.glob("*.*") if path.suffix not in (".md", ".py", ".inst", ".evid", ".json", ".csv")
+)
 
 
 def expectations(path):

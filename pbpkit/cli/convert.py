@@ -17,7 +17,7 @@ from pbpkit.formats.writing import EXTENSIONS, FORMULA_FORMATS, NETWORK_FORMATS
 from pbpkit.limits import Limits
 from pbpkit.model import Model, Network
 
-FORMATS = (*FORMULA_FORMATS, *NETWORK_FORMATS, *CIRCUIT_FORMATS)
+FORMATS = (*FORMULA_FORMATS, *NETWORK_FORMATS, "wf", *CIRCUIT_FORMATS)
 
 
 def run(options: Namespace, limits: Limits) -> int:

@@ -15,6 +15,7 @@ from pbpkit.errors import InputError, LimitError
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.evidence import Evidence, observed_literals
+from pbpkit.model.formulas import Formulas
 from pbpkit.result import Result
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def _answer(model: "Model | Circuit", layout: str | None, options: Namespace, li
 
 
 def _is_formula(model: "Model | Circuit") -> bool:
-    return not isinstance(model, Network) if isinstance(model, Model) else model._compiled.kind != "network"
+    return not isinstance(model, Network | Formulas) if isinstance(model, Model) else model._compiled.kind != "network"
 
 
 def _text_lines(result: Result, model: "Model | Circuit", evidence: Evidence, limits: Limits) -> list[str]:

@@ -12,6 +12,7 @@ from pbpkit.limits import MEGABYTE, Limits
 from pbpkit.model import CNF, Model, Network
 from pbpkit.model.circuit import UNOBSERVED, Compiled
 from pbpkit.model.evidence import Evidence
+from pbpkit.model.formulas import Formulas
 
 Facts = dict[str, object]
 
@@ -75,4 +76,6 @@ def _sizes(model: Model) -> Facts:
     if isinstance(model, CNF):
         kind = "weighted CNF" if model.weighted else "CNF"
         return {"kind": kind, "variables": model.variables, "clauses": len(model.offsets) - 1}
+    if isinstance(model, Formulas):
+        return {"kind": "weighted formulas", "variables": len(model.vocabulary.names), "formulas": len(model.texts)}
     return {"kind": "PBP instance", "variables": model.variables, "factors": model.factors}

@@ -12,6 +12,7 @@ from pbpkit.errors import InputError, note
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.circuit import UNOBSERVED, boolean_vocabulary
 from pbpkit.model.evidence import Observation, observed_literals
+from pbpkit.model.formulas import Formulas
 from pbpkit.model.rows import Rows
 from pbpkit.model.vocabulary import Vocabulary
 
@@ -44,7 +45,7 @@ def cache_of(options: Namespace) -> Cache | None:
 
 def vocabulary_of(model: "Model | Circuit") -> tuple[Vocabulary, bool]:
     """The names, and whether they are those of a formula."""
-    if isinstance(model, Network):
+    if isinstance(model, Network | Formulas):
         return model.vocabulary, False
     if isinstance(model, CNF | PBP):
         return boolean_vocabulary(model.variables)[0], True
@@ -53,7 +54,7 @@ def vocabulary_of(model: "Model | Circuit") -> tuple[Vocabulary, bool]:
 
 def observations_of(options: Namespace, model: "Model | Circuit") -> list[Observation | int]:
     """What -e gives. A formula's legend turns names into literals."""
-    if not isinstance(model, CNF | PBP):
+    if isinstance(model, Formulas) or not isinstance(model, CNF | PBP):
         return [_observation(text, vocabulary_of(model)[0].names) for text in options.observations]
     if model.legend is None:
         return [_observation(text, ()) for text in options.observations]

@@ -9,10 +9,11 @@ from pbpkit.cli.count import record
 from pbpkit.cli.inputs import cache_of, formula_option
 from pbpkit.cli.terminal import emit, printable
 from pbpkit.errors import InputError
+from pbpkit.formats.language import observed
 from pbpkit.limits import Limits
 from pbpkit.model.expression import Expression, formula
 from pbpkit.model.wide import Wide
-from pbpkit.problem import Pieces, Problem, Solver, moments, observed
+from pbpkit.problem import Pieces, Problem, Solver, moments
 from pbpkit.result import written
 
 POINTS = 50  # in the plot of a piece

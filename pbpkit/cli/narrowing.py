@@ -18,6 +18,7 @@ from pbpkit.model import Model, Network
 from pbpkit.model.arrays import Ints
 from pbpkit.model.circuit import UNOBSERVED
 from pbpkit.model.evidence import Evidence, Observation
+from pbpkit.model.formulas import Formulas
 from pbpkit.model.rows import Rows
 from pbpkit.plan import TablePlan
 
@@ -49,7 +50,7 @@ def beyond_built_in(rows: Rows, circuit: Circuit) -> Rows:
 
 def _evidence(model: Model, states: Ints) -> Evidence:
     observed = [(variable, state) for variable, state in enumerate(states.tolist()) if state != UNOBSERVED]
-    if not isinstance(model, Network):
+    if not isinstance(model, Network | Formulas):
         return units_of(observed)
     return [Observation(model.vocabulary.names[v], model.vocabulary.states[v][state]) for v, state in observed]
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pbpkit import backends
+from pbpkit.api import ITERATIONS, TOLERANCE
 from pbpkit.encode import DIRECT, ENCODINGS
 from pbpkit.formats import FORMATS
 
@@ -42,6 +43,22 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--sample": {"type": int, "metavar": "N", "help": "draw N exact samples"},
     "--seed": {"type": int, "default": 0, "help": "the seed of the samples (default: %(default)s)"},
     "--query": {"metavar": "FORMULA", "help": "give this formula's probability"},
+    "--formula": {"metavar": "FORMULA", "help": "give this formula's probability"},
+    "--sensitivity": {"action": "store_true", "help": "rank the parameters by the derivative of that probability"},
+    "--map": {"metavar": "NAME,NAME,...", "help": "give the most probable states of these variables alone"},
+    "evidence": {
+        "metavar": "DATA",
+        "help": "a CSV file with a column for each variable, and optionally one named count",
+    },
+    "--prior": {"type": float, "default": 0, "metavar": "A", "help": "a pseudo-count for each entry of a network"},
+    "--l2": {
+        "type": float,
+        "default": 0,
+        "metavar": "L",
+        "help": "a penalty of L/2 times each formula's squared weight",
+    },
+    "--iterations": {"type": int, "default": ITERATIONS, "metavar": "N", "help": "at most (default: %(default)s)"},
+    "--tolerance": {"type": float, "default": TOLERANCE, "metavar": "T", "help": "to converge (default: %(default)s)"},
     "--given": {"metavar": "FORMULA", "help": "the condition"},
     "--variable": {"metavar": "NAME", "help": "give a real variable's mean, variance and marginal density"},
     "--plot": {"metavar": "FILE", "help": "draw the marginals (needs pbpkit[plot])"},
@@ -92,6 +109,7 @@ COMMANDS = {
         "pbpkit query alarm.bif --evidence rows.csv --marginals -o answers.csv",
         (
             *("model", *EVIDENCE, "--soft", "--marginals", "--mpe", "--sample", "--seed"),
+            *("--formula", "--given", "--sensitivity", "--map"),
             *("-o --output", "--output-format", "--plot", "--backend", *COMMON),
         ),
     ),
@@ -109,6 +127,15 @@ COMMANDS = {
         "integrate a hybrid problem, or give the probability of a formula of intervals in it",
         'pbpkit integrate pressure.json --query "95 < pressure < 130" -e Headache=yes',
         ("model", "--query", "--given", "-e", "--variable", "--plot", "--backend", *COMMON),
+    ),
+    "learn": Command(
+        "fit the weights of weighted formulas, or a Bayesian network's tables, to data",
+        "pbpkit learn baskets.wf baskets.csv -o learned.wf",
+        (
+            *("model", "evidence", "-o --output", "--output-format"),
+            *("--prior", "--l2", "--iterations", "--tolerance", "--backend", *COMMON),
+        ),
+        required=("-o --output",),
     ),
     "info": Command("describe a file", "pbpkit info alarm.bif", ("model", *EVIDENCE, *COMMON)),
     "cache": Command(

@@ -26,6 +26,10 @@ WRITE_CHARACTERS = 1 << 16  # at a time
 
 
 def run(options: Namespace, limits: Limits) -> int:
+    if options.sensitivity or any(text is not None for text in (options.formula, options.given, options.map)):
+        from pbpkit.cli import question
+
+        return question.run(options, limits)
     if options.sample is not None and not 0 < options.sample < 2**53:
         raise InputError(f"--sample takes a positive number of samples, not {options.sample}")
     layout = layout_of(options, ("csv", "jsonl", "uai")) or (None if options.output is None else "csv")

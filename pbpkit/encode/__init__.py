@@ -6,6 +6,7 @@ from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.evidence import Evidence, observed_literals, observed_states
+from pbpkit.model.formulas import Formulas
 
 Observed = list[tuple[int, int]]  # sorted (variable, state) pairs, from 0; a formula's states are false and true
 
@@ -33,7 +34,10 @@ def resolved(model: Model, evidence: Evidence) -> Observed:
     """Evidence checked against the model, in the one form that the encoders and the cache's keys take."""
     if isinstance(model, Network):
         return sorted(observed_states(model.vocabulary, evidence).items())
-    units = observed_literals(model.variables, evidence, model.legend)
+    if isinstance(model, Formulas) and model.legend:  # the numbers of its variables are not the user's
+        units = model.legend.units(list(observed_states(model.vocabulary, evidence).items()))
+    else:
+        units = observed_literals(model.variables, evidence, model.legend)
     return sorted({(abs(unit) - 1, int(unit > 0)) for unit in units})
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbpkit.encode import DIRECT, MINIMAL, Observed, _encode
+from pbpkit.encode import DIRECT, MINIMAL, Observed, _encode, units_of
 from pbpkit.encode.cnf import encode_cnf
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.arrays import Flags, Ints, ints, offsets_of, owners, unflatten
 from pbpkit.model.circuit import FALSE, TRUE, UNOBSERVED, Compiled, Nodes, Parameters, boolean_vocabulary
+from pbpkit.model.formulas import Formulas
 from pbpkit.model.nnf import SDD
 from pbpkit.model.schedule import Schedule
 from pbpkit.model.vocabulary import Vocabulary
@@ -36,6 +37,8 @@ class Encoded:
 
 def encode_whole(model: Model, observed: Observed, limits: Limits, encoding: str = DIRECT) -> Encoded:
     """Nothing is pruned or eliminated, and a formula's variables keep their numbers. Evidence becomes unit clauses."""
+    if isinstance(model, Formulas):
+        return _formulas(model, observed)
     if isinstance(model, Network) and encoding != DIRECT:
         kind, vocabulary, parameters = "network", model.vocabulary, Parameters((), (), ints())
         pbp, state_literals = _published(model, encoding, limits)
@@ -56,6 +59,19 @@ def encode_whole(model: Model, observed: Observed, limits: Limits, encoding: str
             units.append([-(literal // 2) if literal % 2 else literal // 2])
     determined = encoding.endswith("++") or encoding in (DIRECT, "d02", *MINIMAL)
     return Encoded(kind, pbp.with_clauses(units), vocabulary, state_literals, built_in, parameters, determined)
+
+
+def _formulas(model: Formulas, observed: Observed) -> Encoded:
+    """To a circuit, weighted formulas are a Markov network with one number for each soft formula."""
+    assert model.legend is not None
+    signed, units, vocabulary, labels = model.legend.literals, units_of(observed), model.vocabulary, model.labels
+    built_in = np.full(len(vocabulary.names), UNOBSERVED, np.int32)
+    states = np.flatnonzero(np.isin(signed, units))
+    variables = owners(vocabulary.offsets)[states]
+    built_in[variables] = states - vocabulary.offsets[variables]
+    parameters = Parameters(labels, ((),) * len(labels), ints(np.arange(len(labels)) + 2))
+    pbp, literals = model.with_clauses([unit] for unit in units), ints(2 * abs(signed) + (signed < 0))
+    return Encoded("network", pbp, vocabulary, literals, built_in, parameters, True)
 
 
 def _published(network: Network, encoding: str, limits: Limits) -> tuple[PBP, Ints]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pbpkit.compile.auto.circuit import compile_encoded
 from pbpkit.compile.queries import Queries
-from pbpkit.encode.formulas import state_of
+from pbpkit.encode.formulas import conjuncts, state_of
 from pbpkit.encode.whole import Encoded
 from pbpkit.hybrid import pieces as by
 from pbpkit.hybrid.eager import Cell, Eager
@@ -21,7 +21,7 @@ from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.arrays import ints, offsets_of
 from pbpkit.model.circuit import UNOBSERVED, Parameters
-from pbpkit.model.expression import BOOL, IS, TRUTH, Expression, fold, nodes_of
+from pbpkit.model.expression import AT_MOST, BOOL, IS, LESS, NUMBER, REAL, TRUTH, Expression, fold, nodes_of
 from pbpkit.model.hybrid import Hybrid
 from pbpkit.model.vocabulary import Vocabulary
 
@@ -55,6 +55,11 @@ class IntervalCircuit:
         self._limits = limits
         if all(own.operator == TRUTH and own.value for own in (formula, last)):
             return self._shares(())[0]
+        if formula.operator == TRUTH and formula.value and (interval := self._interval(last)):
+            name, piece = interval
+            cells, shares = self._eager.cells[name], self._shares(())[1]
+            parts = enumerate((_share(cell, [piece]) for cell in cells), self._first[self._places[name]])
+            return sum((share * shares[i] for i, share in parts if share), Fraction())
         root = by.with_bounds(formula & last, self._problem.reals)
         pieces = by.pieces_of(self._problem.reals, [root])
         root = by.by_piece(root, pieces)
@@ -74,9 +79,23 @@ class IntervalCircuit:
                 (0, ())
             ]
             count, shares = self._shares(tuple(others))
-            parts = (a * shares[i] for i, a in enumerate(likelihoods, self._first[variable]) if a)
-            total += sum(parts, Fraction()) if choices else count
+            terms = (a * shares[i] for i, a in enumerate(likelihoods, self._first[variable]) if a)
+            total += sum(terms, Fraction()) if choices else count
         return total
+
+    def _interval(self, formula: Expression) -> tuple[str, by.Piece] | None:
+        """The commonest query, numbers that bound one variable, needs no splitting into pieces."""
+        names: set[str] = set()
+        bounds: tuple[list[Fraction], list[Fraction]] = ([], [])
+        for part, sign in conjuncts(formula):
+            sides = {own.operator: own.value for own in part.operands}
+            if part.operator not in (LESS, AT_MOST) or sides.keys() != {REAL, NUMBER}:
+                return None
+            names.add(sides[REAL][0])
+            bounds[sign == (part.operands[0].operator == REAL)].append(sides[NUMBER])
+        if len(names) != 1 or not names <= self._places.keys():
+            return None
+        return names.pop(), by.Piece(max(bounds[0], default=None), min(bounds[1], default=None))
 
     def _boxes(
         self, root: Expression, sizes: list[tuple[str | int, int]], chosen: dict[str | int, int]

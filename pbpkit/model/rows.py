@@ -31,6 +31,7 @@ class Rows:
     likelihoods: Floats | None = None
     source: str | None = None
     lines: Sequence[int] | None = None
+    counts: Floats | None = None  # of data: how often each row occurs
 
     def __len__(self) -> int:
         return len(self.states)

@@ -55,6 +55,8 @@ class Vocabulary:
         matches = [index for index, name in enumerate(states) if _folded(name) == text]
         if not matches and (number := _number(text)) is not None:
             matches = [index for index, name in enumerate(states) if _number(_folded(name)) == number]
+        if not matches and states == ("false", "true") and (text in ("no", "yes") or _number(text) in (0, 1)):
+            return int(text == "yes" or _number(text) == 1)
         return matches[0] if len(matches) == 1 else None
 
     def state(self, variable: int, state: object) -> int:

@@ -1,0 +1,60 @@
+"""Weighted formulas (Serafini, equations 2 and 3): as written, and as the instance that counts them."""
+
+import decimal
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+from pbpkit.model.pbp import PBP
+from pbpkit.model.vocabulary import Vocabulary
+from pbpkit.model.weights import MAX_EXPONENT
+
+if TYPE_CHECKING:
+    from pbpkit.model.expression import Expression
+
+MAX_LOGARITHM = 2 * MAX_EXPONENT
+PRECISE = decimal.Context(prec=30, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+
+
+class Line(NamedTuple):
+    """`weight` is a natural logarithm, "inf" or "-inf". `multiplier` is there where the user gave that instead."""
+
+    weight: str
+    text: str
+    formula: "Expression"
+    number: int | None = None
+    multiplier: Fraction | None = None
+
+
+class Listing(NamedTuple):
+    lines: list[Line]
+    source: str | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formulas(PBP):
+    """The formulas that are not hard have the weights from index 2 on, in order. The legend has the user's names."""
+
+    texts: tuple[str, ...] = ()
+    logarithms: tuple[str, ...] = ()
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        assert self.legend is not None
+        return self.legend.vocabulary
+
+    @property
+    def soft(self) -> list[int]:
+        return [index for index, weight in enumerate(self.logarithms) if not weight.endswith("inf")]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The text of each soft formula; one that repeats gets its position as a comment."""
+        labels: dict[str, None] = {}
+        for index in self.soft:
+            text = self.texts[index]
+            labels[f"{text} #{index + 1}" if text in labels else text] = None
+        return tuple(labels)
+
+    def __repr__(self) -> str:
+        return f"<weighted formulas: {len(self.vocabulary.names)} variables, {len(self.texts)} formulas>"
