@@ -6,6 +6,8 @@ BUILD ?= build/dev
 SETTINGS ?=
 # What `make benchmark` passes to benchmarks.compare.
 BENCHMARK ?= generated -o results/generated
+# What `make fuzz` passes to tests/fuzz.py.
+FUZZ ?= --seconds 120
 
 BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
@@ -15,7 +17,7 @@ PACKAGES := $(wildcard pbpkit formats search compile)
 FILES := $(sort $(shell find $(PACKAGES) -name '*.py' -o -name '*.[ch]pp'))
 CONFIGURATION := $(BUILD) $(SETTINGS) $(FILES)
 
-.PHONY: demo install test sanitize lint benchmark differential clean always
+.PHONY: demo install test sanitized sanitize fuzz lint benchmark differential clean always
 
 demo: install
 	"$(BIN)/pbpkit" count instances/sprinkler.bif -e Wet=yes
@@ -28,12 +30,18 @@ test: install $(VENV)/.extra-test
 
 # Python is not built with the sanitizer, so its runtime must load first, and libstdc++ with it for exceptions to work.
 # Python also leaves memory allocated at exit, which would be reported as leaks.
-sanitize:
+SANITIZED_PYTHON = LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 $(SANITIZED)/venv/bin/python
+
+sanitized:
 	$(MAKE) install $(SANITIZED)/venv/.extra-test VENV=$(SANITIZED)/venv BUILD=$(SANITIZED)/kernels \
 		SETTINGS=-Ccmake.define.PBPKIT_SANITIZE=ON
-	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
-		$(SANITIZED)/venv/bin/python -m pytest -m kernel --capture=sys
+
+sanitize: sanitized
+	$(SANITIZED_PYTHON) -m pytest -m kernel --capture=sys
+
+fuzz: sanitized
+	$(SANITIZED_PYTHON) tests/fuzz.py $(FUZZ)
 
 lint: $(VENV)/.ruff
 	"$(BIN)/ruff" check .

@@ -76,7 +76,8 @@ class Queries:
         if mpe:
             if not self.compiled.determined:
                 raise InputError(
-                    "this circuit's encoding sums over free variables, so it has no most probable explanation"
+                    "this circuit's encoding sums over free variables, so it has no most probable explanation; "
+                    "marginal MAP applies"
                 )
             self.require_probabilities("a most probable explanation")
             evaluation.mpe = self._program.explain(rows, limits).reshape(rows.states.shape)

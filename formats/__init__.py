@@ -34,6 +34,8 @@ _READERS = {
     "lmap": "dimacs",
     "bif": "bif",
     "xmlbif": "xmlbif",
+    "xdsl": "xdsl",
+    "dsc": "dsc",
     "net": "net",
     "dne": "dne",
     "uai": "uai",

@@ -12,6 +12,8 @@ _OPENINGS = {
     "uai": r"(?i:BAYES|MARKOV)\s+[\d#c]",
     "bif": r"(?:network|variable|probability)\b[^{};\n]*\s*(?:\{|/[/*])",
     "xmlbif": r"(?=<)[\s\S]*?<(?i:(?:!DOCTYPE\s+)?BIF)\b",
+    "xdsl": r"(?=<)[\s\S]*?<smile\b",
+    "dsc": r"belief\s+network\b",
     "dne": r"(?:bnet|define)\s",
     "net": r"net\s*[{%]|(?:node|potential|class|discrete|continuous|decision|utility)\b[^{};\n]*\s*[{%]",
     "json": r'\{\s*"',
@@ -23,13 +25,12 @@ _OPENINGS = {
 }
 _FOREIGN = {
     r"<[\s\S]{0,500}?<?instantiation\b": "this is an evidence file, not a model",
-    r"belief\s+network": "the .dsc format is not supported",
     r"vtree\s+\d": "this is a vtree; name the .sdd file that it belongs to",
 }
 _EXTENSIONS = {
     **dict.fromkeys(("cnf", "dimacs", "wcnf", "pcnf", "mcc2020_cnf", "mcc2020_wcnf", "mcc2020_pcnf", "pbp"), "cnf"),
     **{"bif": "bif", "net": "net", "hugin": "net", "dne": "dne", "dnet": "dne", "uai": "uai"},
-    **{"wf": "wf", "json": "json", "smt2": "smtlib", "smt": "smtlib"},
+    **{"xdsl": "xdsl", "dsc": "dsc", "wf": "wf", "json": "json", "smt2": "smtlib", "smt": "smtlib"},
     **{"nnf": "c2d", "sdd": "sdd", "pbpc": "pbpc", "lmap": "lmap"},
     **dict.fromkeys(("xml", "xmlbif", "bifxml"), "xmlbif"),
 }

@@ -37,9 +37,7 @@ def read_folder(folder: str) -> Hybrid:
     for part in ("domain", "support", "weight"):
         names = sorted(name for name in os.listdir(folder) if part in name.lower().split("."))
         if len(names) != 1:
-            raise InputError(
-                f"a folder is read as pywmi saves one, with one {part} file; this has {len(names)}", folder
-            )
+            raise InputError(f"cannot read the folder: pywmi saves one {part} file, and this has {len(names)}", folder)
         paths.append(os.path.join(folder, names[0]))
     reader, (domain, support, weight) = Reader(), (read_content(path).text for path in paths)
     try:

@@ -94,7 +94,7 @@ def count(
     """The weighted model count of a formula, or the probability of the evidence in a network.
 
     Args:
-        model: What `load` returns, a list of clauses, or a pysat `CNF`.
+        model: What `load` returns, a list of clauses, a pysat `CNF`, or a network of pyAgrum or pgmpy.
         evidence: States by name for a network; a list of literals for a formula.
         weights: With clauses, the weight of each literal that does not weigh 1.
         projection: With clauses, the variables to count over.
@@ -334,6 +334,10 @@ def _encoded(model: Model, observed: Observed, exact: bool, encoding: str, limit
 
 
 def _as_model(model: Any, weights: Mapping[int, Any] | None, projection: Iterable[int] | None) -> "Model | Circuit":
+    if not isinstance(model, Model):
+        from pbpkit.formats.objects import network_of
+
+        model = network_of(model) or model
     if is_formula(model):
         return formula_of(model, weights, projection)
     if weights is not None or projection is not None:

@@ -90,6 +90,8 @@ def learn_within(
 ) -> Learned:
     if not (isinstance(model, Formulas) or (isinstance(model, Network) and model.bayesian)):
         raise InputError("weights can be learned for weighted formulas or a Bayesian network, and this is neither")
+    if isinstance(model, Network) and model.auxiliary:
+        raise InputError("EM learns tables, and this network has a noisy-MAX node that is too large for one")
     if settings.prior if isinstance(model, Formulas) else settings.l2:
         raise InputError("prior applies to a Bayesian network, and l2 to weighted formulas")
     rows, counts = _rows(model.vocabulary, data, counts)

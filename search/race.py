@@ -126,13 +126,14 @@ def beside(main: Callable[[Limits], T | None], other: Callable[[Limits], T | Non
             results.append(other(own))
         except BaseException as failure:  # Cancelled too, which nobody then looks at
             failures.append(failure)
+        finished.set()
 
-    thread = threading.Thread(target=run)
+    # Waiting is on an event, because Ctrl-C inside `join` makes Python take a running thread for ended.
+    thread, finished = threading.Thread(target=run), threading.Event()
     try:
         thread.start()
         result = main(limits)
-        while result is None and thread.is_alive():
-            thread.join(0.05)
+        while result is None and not finished.wait(0.05):
             limits.poll()
     finally:
         own.cancel()

@@ -55,7 +55,7 @@ def test_compression_is_found_without_a_name(compress, monkeypatch):
         (b"PK\3\4....", "zip archive"),
         (b"\x7fELF\0\1", "not a text file"),
         (b"hello", "cannot tell the format"),
-        (b"<?xml version='1.0'?><smile/>", "xdsl"),
+        (b"<?xml version='1.0'?><graphml/>", "GRAPHML"),
         (b"<instantiation/>", "evidence file"),
     ],
 )

@@ -40,7 +40,7 @@ def test_the_child_changes_fastest(string):
         ('<!DOCTYPE BIF [<!ENTITY a "b">]>' + NETWORK, 1, "not expanded"),
         ('<!DOCTYPE BIF SYSTEM "absent.dtd">' + NETWORK.replace("a0", "&a;"), 2, "not expanded"),
         ('<xbifns:XMLBIF xmlns:xbifns="x"/>', 1, "UnBBayes"),
-        ("<smile/>", 1, "xdsl"),
+        ("<graphml/>", 1, "GRAPHML"),
         ("<html/>", 1, "expected XMLBIF"),
         ("<a>" * 200, 1, "too deeply"),
         (NETWORK.replace("nature", "decision"), 2, "influence diagrams"),

@@ -46,7 +46,7 @@ def cache_of(options: Namespace) -> Cache | None:
 def vocabulary_of(model: "Model | Circuit") -> tuple[Vocabulary, bool]:
     """The names, and whether they are those of a formula."""
     if isinstance(model, Network | Formulas):
-        return model.vocabulary, False
+        return model.shown if isinstance(model, Network) else model.vocabulary, False
     if isinstance(model, CNF | PBP):
         return boolean_vocabulary(model.variables)[0], True
     return model._compiled.vocabulary, model._compiled.kind != "network"

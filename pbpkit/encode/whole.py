@@ -58,6 +58,9 @@ def encode_whole(model: Model, observed: Observed, limits: Limits, encoding: str
         if literal not in (TRUE, FALSE):
             units.append([-(literal // 2) if literal % 2 else literal // 2])
     determined = encoding.endswith("++") or encoding in (DIRECT, "d02", *MINIMAL)
+    if isinstance(model, Network) and model.auxiliary:
+        vocabulary, determined = model.shown, False
+        state_literals, built_in = state_literals[: vocabulary.offsets[-1]], built_in[: len(vocabulary.names)]
     return Encoded(kind, pbp.with_clauses(units), vocabulary, state_literals, built_in, parameters, determined)
 
 

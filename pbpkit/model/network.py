@@ -1,6 +1,7 @@
 """A Bayesian or Markov network over named, many-valued variables."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -39,6 +40,7 @@ class Network:
     decimals: tuple[str, ...]
     written: Ints
     normalized: bool
+    auxiliary: int | None = None  # how many variables at the end only spell out a noisy-MAX node
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -112,6 +114,13 @@ class Network:
     def rows(self) -> tuple[Longs, Longs]:
         """Where each row starts among the entries, and the table that it is in."""
         return _rows(self.vocabulary.sizes, self.scope_offsets, self.scopes, self.table_offsets)
+
+    @functools.cached_property
+    def shown(self) -> Vocabulary:
+        """The variables that the user knows."""
+        if not self.auxiliary:
+            return self.vocabulary
+        return Vocabulary(self.vocabulary.names[: -self.auxiliary], self.vocabulary.states[: -self.auxiliary])
 
     @property
     def tables(self) -> int:
