@@ -41,6 +41,18 @@ class Evaluation:
             logarithms: Floats = np.log10(np.ldexp(np.abs(self.mantissas), near.astype(np.int32)))
         return logarithms + (self.exponents - near) * math.log10(2)
 
+    @classmethod
+    def joined(cls, blocks: Sequence["Evaluation"]) -> "Evaluation":
+        mantissas, exponents, marginals, mpe = (
+            None if getattr(blocks[0], name) is None else np.concatenate([getattr(own, name) for own in blocks])
+            for name in ("mantissas", "exponents", "marginals", "mpe")
+        )
+        assert mantissas is not None
+        assert exponents is not None
+        starts = offsets_of([len(own.mantissas) for own in blocks]).tolist()
+        exact = {start + row: n for start, own in zip(starts, blocks, strict=False) for row, n in own.exact.items()}
+        return cls(mantissas, exponents, marginals, mpe, exact, all(own.whole for own in blocks))
+
     def count(self, row: int) -> Number:
         if row in self.exact:
             return self.exact[row]
@@ -58,7 +70,7 @@ class Queries:
         self._magnitudes = self._prepared(compiled.weights.magnitudes(), limits) if self._signed else None
 
     def evaluate(self, rows: Rows, limits: Limits, *, marginals: bool = False, mpe: bool = False) -> Evaluation:
-        self._check(rows)
+        self.check(rows)
         mantissas, exponents, flat = self._program.evaluate(rows, marginals, limits)
         columns = len(self.compiled.state_literals)
         evaluation = Evaluation(mantissas, exponents, flat.reshape(len(rows), columns) if marginals else None)
@@ -84,7 +96,7 @@ class Queries:
         return evaluation
 
     def count_exactly(self, rows: Rows, limits: Limits) -> list[Fraction]:
-        self._check(rows)
+        self.check(rows)
         if self.compiled.weighted and self.compiled.weights.rationals is None:
             raise InputError("this circuit holds its weights as floats; for an exact count, count its model")
         return self._exactly(rows, False, limits)[0]
@@ -92,7 +104,7 @@ class Queries:
     def counts_to_add(self, rows: Rows, limits: Limits) -> list[Fraction]:
         """Counts whose sum is accurate: with negative weights they could cancel, so then they are exact."""
         if self._signed:
-            self._check(rows)
+            self.check(rows)
             return self._exactly(rows, False, limits)[0]
         counts = map(self.evaluate(rows, limits).count, range(len(rows)))
         return [count.rational() if isinstance(count, Wide) else count for count in counts]
@@ -113,14 +125,14 @@ class Queries:
         The draws are numbered through the rows from `first`, and each depends only on its number, its row and the seed.
         So a long run can be cut into calls.
         """
-        self._check(rows)
+        self.check(rows)
         self.require_probabilities("sampling")
         states = self._program.sample(rows, samples, seed % 2**64, first, limits)
         return states.reshape(len(rows), samples, rows.states.shape[1])
 
     def gradient(self, rows: Rows, multiplicities: Floats, limits: Limits) -> tuple[Evaluation, Floats]:
         """The counts, and by weight the derivative of the sum of multiplicity × ln |count| over the possible rows."""
-        self._check(rows)
+        self.check(rows)
         mantissas, exponents, gradient = self._program.differentiate(rows, multiplicities, limits)
         return Evaluation(mantissas, exponents), gradient
 
@@ -153,7 +165,7 @@ class Queries:
                 marginals[row] = [float(Wide.nearest(share / count)) for share in own] if count else np.nan
         return Evaluation(evaluation.mantissas, evaluation.exponents, marginals, exact=exact)
 
-    def _check(self, rows: Rows) -> None:
+    def check(self, rows: Rows) -> None:
         vocabulary, built_in = self.compiled.vocabulary, self.compiled.built_in
         fixed = np.flatnonzero(built_in != UNOBSERVED)
         given = rows.states[:, fixed]

@@ -36,8 +36,9 @@ def read(content: Content, format: str, normalize: bool) -> Network:
             raise text.error(f"nodes of the kind {quote(node.tag.lower())} are not supported", node.line)
         builder.add_variable(_id(node, text), [_id(state, text) for state in node.all("STATE")], node.line)
     states = {name: list(own) for name, own in zip(builder.names, builder.states, strict=True)}
+    order = _order(root, nodes, text)
     for node, name in zip(nodes, states, strict=True):
-        parents = _words(node, "PARENTS")
+        parents = _words(node, "PARENTS")[::order]
         if node.tag != "NOISYMAX":
             builder.add_family(name, parents, node.line)
             _fill(builder, node, states[name])
@@ -48,6 +49,19 @@ def read(content: Content, format: str, normalize: bool) -> Network:
             builder.add_family(child, own, node.line)
             builder.fill(len(builder.scopes) - 1, entries, node.line)
     return dataclasses.replace(builder.finish(normalize), auxiliary=len(builder.names) - len(nodes) or None)
+
+
+def _order(root: Element, nodes: list[Element], text: Text) -> int:
+    """-1 where the writer is known to list the parents backwards, so that the first changes fastest."""
+    apps = [genie.attributes.get("APP", "") for own in root.all("EXTENSIONS") for genie in own.all("GENIE")]
+    if not (apps and apps[0].startswith("aGrUM") and any(_words(node, "PARENTS")[1:] for node in nodes)):
+        return 1
+    if apps[0] != "aGrUM 3.3.1":
+        raise text.error(
+            f"some versions of aGrUM order tables unlike GeNIe, and {quote(apps[0])} may; export BIF from it"
+        )
+    text.note("aGrUM 3.3.1 wrote this, so the first parent changes fastest in a table; GeNIe would read it otherwise")
+    return -1
 
 
 def _id(element: Element, text: Text) -> str:

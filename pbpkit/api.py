@@ -1,5 +1,6 @@
 """The public functions."""
 
+import contextlib
 import os
 import time
 from collections.abc import Iterable, Mapping
@@ -90,6 +91,8 @@ def count(
     jobs: int | None = None,
     cache: bool = True,
     cache_dir: Path | None = None,
+    parts: int | None = None,
+    scheduler: Any = None,
 ) -> Result:
     """The weighted model count of a formula, or the probability of the evidence in a network.
 
@@ -106,10 +109,13 @@ def count(
         jobs: How many cores to use; by default all that are available.
         cache: Whether to use the disk cache.
         cache_dir: Its folder; by default the user's cache folder.
+        parts: Count in about this many parts. Each is cached as it finishes, so a stopped count can continue.
+        scheduler: Where to run the parts: "local", a Dask scheduler's address, a Dask client, or an `Executor`.
     """
     limits = Limits(timeout, memory, jobs)
     model = _as_model(model, weights, projection)
-    return count_within(model, evidence, backend, exact, limits, Cache(cache_dir) if cache else None, encoding)
+    store = Cache(cache_dir) if cache else None
+    return count_within(model, evidence, backend, exact, limits, store, encoding, parts, scheduler)
 
 
 def compile_circuit(
@@ -232,8 +238,13 @@ def count_within(
     limits: Limits,
     cache: Cache | None = None,
     encoding: str = DIRECT,
+    parts: int | None = None,
+    scheduler: Any = None,
 ) -> Result:
     require_encoding(model, encoding)
+    in_parts = parts is not None or scheduler is not None
+    if in_parts and (encoding in MINIMAL or not isinstance(model, Model)):
+        raise InputError("neither a circuit nor a minimum-cardinality encoding can be counted in parts")
     if not isinstance(model, Model):
         return _circuit(model, backend)._count(evidence, exact, limits)
     counter = backends.counter(backend, encoding)
@@ -247,8 +258,13 @@ def count_within(
     key = cache.key(model, "count", observed, backend, exact, encoding) if cache else ""
     if cache and (known := cache.load_count(key)):
         return Result(*known, True, time.perf_counter() - start)
-    with limits.enforced():
+    with limits.enforced(), contextlib.ExitStack() as stack:
         pbp = _encoded(model, observed, exact, encoding, limits, cache)
+        if in_parts:
+            from pbpkit.parts import Splitter
+            from pbpkit.workers import workers_of
+
+            counter = Splitter(backend, parts, stack.enter_context(workers_of(scheduler, limits)), cache)
         number, backend = backends.count_accurately(counter, pbp, limits, exact)
     if cache:
         cache.store_count(key, number, backend)

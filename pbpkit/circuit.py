@@ -1,5 +1,6 @@
 """The public face of a compiled model."""
 
+import math
 import os
 import time
 from collections.abc import Iterable, Mapping
@@ -10,7 +11,7 @@ import numpy as np
 from pbpkit.answers import Answers
 from pbpkit.compile.jointree.circuit import unrolled
 from pbpkit.compile.parameters import by_parameter, reweighted
-from pbpkit.compile.queries import Queries
+from pbpkit.compile.queries import Evaluation, Queries
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model.arrays import Floats, Ints
@@ -23,6 +24,8 @@ from pbpkit.result import Result
 if TYPE_CHECKING:
     from pbpkit.formats.language import Condition
     from pbpkit.model.expression import Expression
+
+TASK_ROWS = 1 << 16  # at most, in a block for a worker
 
 
 class Circuit:
@@ -135,6 +138,7 @@ class Circuit:
         timeout: float | None = None,
         memory: float | None = None,
         jobs: int | None = None,
+        scheduler: Any = None,
     ) -> Answers:
         """Answer many evidence sets at once, which is far faster than one at a time.
 
@@ -143,10 +147,11 @@ class Circuit:
                 unobserved.
             marginals: Find every variable's marginal too.
             mpe: Find the most probable explanation too.
+            scheduler: Where to spread the rows: "local", a Dask scheduler's address, a Dask client, or an `Executor`.
         """
         compiled = self._compiled
         rows = rows_of(compiled.vocabulary, rows, compiled.kind != "network")
-        return self._answers(rows, marginals, mpe, Limits(timeout, memory, jobs))
+        return self._answers(rows, marginals, mpe, Limits(timeout, memory, jobs), scheduler)
 
     def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
         """Write the circuit, all at once or not at all, as the extension says: .pbpc, .nnf, .sdd or .dot."""
@@ -175,10 +180,23 @@ class Circuit:
     def _row(self, evidence: Evidence) -> Rows:
         return row_of(self._compiled.vocabulary, evidence, self._compiled.kind != "network")
 
-    def _answers(self, rows: Rows, marginals: bool, mpe: bool, limits: Limits) -> Answers:
+    def _evaluate(self, task: tuple[Rows, bool, bool], limits: Limits) -> Evaluation:
+        rows, marginals, mpe = task
+        return self._queries(limits).evaluate(rows, limits, marginals=marginals, mpe=mpe)
+
+    def _answers(self, rows: Rows, marginals: bool, mpe: bool, limits: Limits, scheduler: Any = None) -> Answers:
         start = time.perf_counter()
         with limits.enforced():
-            evaluation = self._queries(limits).evaluate(rows, limits, marginals=marginals, mpe=mpe)
+            if scheduler is None or not len(rows):
+                evaluation = self._evaluate((rows, marginals, mpe), limits)
+            else:
+                from pbpkit.workers import workers_of
+
+                self._queries(limits).check(rows)  # here, where a row still has its number
+                with workers_of(scheduler, limits) as workers:
+                    size = min(math.ceil(len(rows) / workers.window), TASK_ROWS)
+                    blocks = ((rows.taken(slice(i, i + size)), marginals, mpe) for i in range(0, len(rows), size))
+                    evaluation = Evaluation.joined(list(workers.map(Circuit._evaluate, self, blocks)))
         backend, cached, seconds = self.backend, self.cached, (time.perf_counter() - start) / max(1, len(rows))
         return Answers(self._compiled.vocabulary, evaluation, lambda number: Result(number, backend, cached, seconds))
 

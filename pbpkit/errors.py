@@ -1,6 +1,7 @@
 """What pbpkit raises, and the notes it gives when it can go on."""
 
 import warnings
+from typing import Any
 
 
 class Error(Exception):
@@ -17,7 +18,13 @@ class InputError(Error):
 
 
 class LimitError(Error):
-    """The time or the memory ran out."""
+    """The time or the memory ran out.
+
+    Attributes:
+        lower_bound: For a count in parts with no negative weights, the sum of the finished ones as a `Result`.
+    """
+
+    lower_bound: Any = None
 
 
 class Note(UserWarning):

@@ -80,6 +80,7 @@ def test_fifty_parents_take_linear_size(tmp_path):
         ("fever.xdsl", "0.4 0.6", "0.4 1e-99999", "'1e-99999' of 'Fever' is not a probability"),
         ("fever.xdsl", "yes no</res", "yes maybe</res", "line 20: the table of 'Rest' names the unknown state"),
         ("fever.xdsl", "Cold Flu Malaria", "Cold Flu Measles", "unknown parent 'Measles'"),
+        ("fever.xdsl", "</nodes>", '</nodes><extensions><genie app="aGrUM 9"/></extensions>', "export BIF"),
         ("sprinkler.dsc", "(1) :", "(2) :", "line 9: a row in the table of 'Sprinkler' needs the index"),
         ("sprinkler.dsc", "default : 0, 1;", "", "has no row for (1, 1)"),
         ("sprinkler.dsc", "default : 0, 1;", "function : max;", "line 12: the table of 'Wet' is a function"),
@@ -102,7 +103,8 @@ def test_a_pyagrum_network(tmp_path):
     expected = pytest.approx(engine.evidenceProbability(), rel=1e-5)
     assert float(pbpkit.count(network, evidence)) == expected
     pyagrum.saveBN(network, str(tmp_path / "n.xdsl"))
-    assert float(pbpkit.count(pbpkit.load(tmp_path / "n.xdsl"), evidence)) == expected
+    with pytest.warns(pbpkit.Note, match="first parent changes fastest"):
+        assert float(pbpkit.count(pbpkit.load(tmp_path / "n.xdsl"), evidence)) == expected
     with pytest.raises(pbpkit.InputError, match="not a InfluenceDiagram"):
         pbpkit.count(pyagrum.InfluenceDiagram())
 

@@ -61,6 +61,13 @@ class Cache:
     def store_count(self, key: str, number: Number, backend: str) -> None:
         self._store(f"count:{key}", lambda: entries.write_count(number, backend))
 
+    def load_split(self, key: str) -> int | None:
+        """The variable that a part of a count was split on."""
+        return self._load(f"split:{key}", int.from_bytes)
+
+    def store_split(self, key: str, variable: int) -> None:
+        self._store(f"split:{key}", lambda: variable.to_bytes(4))
+
     def load_instance(self, key: str) -> PBP | None:
         return self._load(f"instance:{key}", entries.read_instance)
 

@@ -21,7 +21,7 @@ from pbpkit.result import Result
 if TYPE_CHECKING:
     from pbpkit.circuit import Circuit
 
-NETWORK_NAME = re.compile(r"\.(bif|net|dne|uai|xml|xmlbif|bifxml|xdsl|dsc)(\.[gx]z)?$", re.IGNORECASE)
+NETWORK_NAME = re.compile(r"\.(bif|net|dne|uai|xml|xmlbif|bifxml|xdsl|dsc|wf)(\.[gx]z)?$", re.IGNORECASE)
 
 
 def run(options: Namespace, limits: Limits) -> int:
@@ -35,7 +35,9 @@ def run(options: Namespace, limits: Limits) -> int:
         is_formula = _is_formula(model)
         with opened(options.output) as write:
             write(_answer(model, layout, options, limits) + "\n")
-    except (LimitError, MemoryError, KeyboardInterrupt):
+    except (LimitError, MemoryError, KeyboardInterrupt) as error:
+        if layout == "jsonl" and (bound := getattr(error, "lower_bound", None)):
+            emit(json.dumps({"lower_bound": str(bound)}))
         if is_formula and layout in (None, "text") and options.output in (None, "-"):
             emit("s UNKNOWN")
         raise
@@ -44,7 +46,8 @@ def run(options: Namespace, limits: Limits) -> int:
 
 def _answer(model: "Model | Circuit", layout: str | None, options: Namespace, limits: Limits) -> str:
     evidence = evidence_of(options, model)
-    result = count_within(model, evidence, options.backend, options.exact, limits, cache_of(options), options.encoding)
+    settings = (options.backend, options.exact, limits, cache_of(options), options.encoding)
+    result = count_within(model, evidence, *settings, options.parts, options.scheduler)
     if layout == "uai":
         require_logarithm(negative=str(result).startswith("-"))
         return f"PR\n{result.log10}"

@@ -76,6 +76,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--timeout": {"type": float, "metavar": "SECONDS", "help": "stop after this long, with exit status 3"},
     "--memory": {"type": float, "metavar": "MB", "help": "memory for working data (default: half of the machine's)"},
     "--jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all that are available)"},
+    "--parts": {"type": int, "metavar": "N", "help": "count in about N parts, so that a stopped count can continue"},
+    "--scheduler": {"metavar": "ADDRESS", "help": "run on a Dask cluster; local starts one with --jobs workers"},
     "--no-cache": {"dest": "cache", "action": "store_false", "help": "neither read nor write the disk cache"},
     "--cache-dir": {"metavar": "FOLDER", "help": "the disk cache's folder (default: in the user's cache folder)"},
     "--quiet": {"action": "store_true", "help": "print no notes and no progress"},
@@ -96,7 +98,10 @@ COMMANDS = {
     "count": Command(
         "print a formula's weighted model count, or the probability of evidence in a network",
         "pbpkit count alarm.bif -e BP=LOW",
-        ("model", *EVIDENCE, "-o --output", "--output-format", "--backend", "--encoding", "--exact", *COMMON),
+        (
+            *("model", *EVIDENCE, "-o --output", "--output-format", "--backend", "--encoding", "--exact"),
+            *("--parts", "--scheduler", *COMMON),
+        ),
     ),
     "compile": Command(
         "compile a model into a circuit, with any evidence built in",
@@ -110,7 +115,7 @@ COMMANDS = {
         (
             *("model", *EVIDENCE, "--soft", "--marginals", "--mpe", "--sample", "--seed"),
             *("--formula", "--given", "--sensitivity", "--map"),
-            *("-o --output", "--output-format", "--plot", "--backend", *COMMON),
+            *("-o --output", "--output-format", "--plot", "--backend", "--scheduler", *COMMON),
         ),
     ),
     "check": Command(

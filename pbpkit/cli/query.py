@@ -1,5 +1,6 @@
 """`pbpkit query`."""
 
+import collections
 import itertools
 import sys
 import time
@@ -7,13 +8,13 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator
 
 from pbpkit.api import compile_within
+from pbpkit.circuit import Circuit
 from pbpkit.cli.answers import Asked, Block, csv_lines, json_lines, report
 from pbpkit.cli.destination import layout_of, opened
 from pbpkit.cli.inputs import cache_of, model_of, observations_of, vocabulary_of
 from pbpkit.cli.narrowing import beyond_built_in, circuit_for
 from pbpkit.cli.plot import Plot
 from pbpkit.cli.uai import task_of, uai_lines
-from pbpkit.compile.queries import Queries
 from pbpkit.errors import InputError
 from pbpkit.formats.rows import BLOCK_STATES, EvidenceFile, likelihood
 from pbpkit.limits import Limits
@@ -21,6 +22,7 @@ from pbpkit.model import Model
 from pbpkit.model.arrays import Ints
 from pbpkit.model.rows import Rows, joined, row_of
 from pbpkit.model.vocabulary import Vocabulary
+from pbpkit.workers import Workers, workers_of
 
 WRITE_CHARACTERS = 1 << 16  # at a time
 
@@ -55,7 +57,7 @@ def run(options: Namespace, limits: Limits) -> int:
     if layout == "csv" and asked.samples and (asked.marginals or asked.mpe):
         raise InputError("CSV holds samples alone; to have them with --marginals or --mpe, use --json or a .jsonl file")
 
-    with opened(options.output) as write:
+    with opened(options.output) as write, workers_of(options.scheduler, limits) as workers:
         start = time.perf_counter()
         rows = itertools.chain(first, rows)
         if isinstance(model, Model):
@@ -65,8 +67,8 @@ def run(options: Namespace, limits: Limits) -> int:
             rows = (beyond_built_in(block, circuit) for block in rows) if formula else rows
         else:
             circuit = compile_within(model, None, options.backend, limits)
-        answerer = _Answerer(circuit._queries(limits), asked, options.seed, plot, file, limits)
-        blocks = answerer.blocks(rows, time.perf_counter() - start)
+        answerer = _Answerer(circuit, asked, options.seed, plot, file, limits)
+        blocks = answerer.blocks(rows, workers, time.perf_counter() - start)
         if layout == "jsonl":
             texts = json_lines(blocks, asked, circuit.backend, circuit.cached)
         elif layout == "csv":
@@ -84,31 +86,35 @@ def run(options: Namespace, limits: Limits) -> int:
 
 class _Answerer:
     def __init__(
-        self, queries: Queries, asked: Asked, seed: int, plot: Plot | None, file: EvidenceFile | None, limits: Limits
+        self, circuit: Circuit, asked: Asked, seed: int, plot: Plot | None, file: EvidenceFile | None, limits: Limits
     ) -> None:
-        self._queries, self._asked, self._seed, self._plot, self._limits = queries, asked, seed, plot, limits
+        self._circuit, self._asked, self._seed, self._plot, self._limits = circuit, asked, seed, plot, limits
         self._file = file
         self._drawn: float | None = None
         if progress := limits.progress:  # a kernel knows only how far it is in its block
             limits.progress = lambda _: progress(self._done())
 
-    def blocks(self, blocks: Iterable[Rows], preparation: float) -> Iterator[Block]:
-        asked, before = self._asked, 0
-        for rows in blocks:
-            self._limits.poll()
-            start = time.perf_counter() - (0 if before else preparation)
-            marginals = asked.marginals or self._plot is not None
-            evaluation = self._queries.evaluate(rows, self._limits, marginals=marginals, mpe=asked.mpe)
+    def blocks(self, blocks: Iterable[Rows], workers: Workers, preparation: float) -> Iterator[Block]:
+        asked, before, start = self._asked, 0, time.perf_counter() - preparation
+        sent: collections.deque[Rows] = collections.deque()
+
+        def tasks() -> Iterator[tuple[Rows, bool, bool]]:
+            for rows in blocks:
+                sent.append(rows)
+                yield rows, asked.marginals or self._plot is not None, asked.mpe
+
+        for evaluation in workers.map(Circuit._evaluate, self._circuit, tasks()):
+            rows = sent.popleft()
             if self._plot and evaluation.marginals is not None:
                 self._plot.add(evaluation.marginals)
             seconds = (time.perf_counter() - start) / len(rows)
             samples = self._samples(rows, before, asked.samples) if asked.samples else iter(())
             # Drawing starts now, so that a circuit that cannot be sampled is refused before anything is written.
             yield Block(evaluation, itertools.chain(list(itertools.islice(samples, 1)), samples), seconds)
-            before += len(rows)
+            before, start = before + len(rows), time.perf_counter()
 
     def _samples(self, rows: Rows, before: int, samples: int) -> Iterator[Ints]:
-        variables = rows.states.shape[1]
+        variables, queries = rows.states.shape[1], self._circuit._queries(self._limits)
         draws = max(BLOCK_STATES // (variables + 1), 1)  # in one call
         step = max(draws // samples, 1)
         for row in range(0, len(rows), step):
@@ -117,9 +123,7 @@ class _Answerer:
                 self._drawn = (row * samples + done) / (len(rows) * samples)
                 self._limits.poll()
                 count, first = min(draws, samples - done), (before + row) * samples + done
-                yield self._queries.sample(some, count, self._seed, self._limits, first).reshape(
-                    len(some) * count, variables
-                )
+                yield queries.sample(some, count, self._seed, self._limits, first).reshape(len(some) * count, variables)
 
     def _done(self) -> float | None:
         return self._file.stream.done if self._file else self._drawn

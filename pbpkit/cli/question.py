@@ -29,8 +29,10 @@ Answer = tuple[Result, dict[str, Any], list[str]]  # with more for JSON, and mor
 def run(options: Namespace, limits: Limits) -> int:
     if (options.formula is None) == (options.map is None) or (options.map and (options.given or options.sensitivity)):
         raise InputError("--given and --sensitivity go with --formula, and --map goes with none of them")
-    if options.marginals or options.mpe or options.sample or options.plot or options.soft:
-        raise InputError("--formula and --map do not go with --marginals, --mpe, --sample, --soft or --plot")
+    if options.marginals or options.mpe or options.sample or options.plot or options.soft or options.scheduler:
+        raise InputError(
+            "--formula and --map go with none of --marginals, --mpe, --sample, --soft, --plot, --scheduler"
+        )
     layout = layout_of(options, ("text", "jsonl"))
     result, facts, lines = (_formula if options.map is None else _map)(options, limits)
     with opened(options.output) as write:

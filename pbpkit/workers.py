@@ -1,0 +1,112 @@
+"""Where tasks run: in this process, on an executor, or on a Dask cluster, which does its own scheduling and retries."""
+
+import collections
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from typing import Any, TypeVar
+
+from pbpkit.errors import Error, InputError
+from pbpkit.limits import MEGABYTE, Limits
+
+T = TypeVar("T")
+Scheduler = Any  # "local", an address, an Executor, a Dask client, or None
+
+POLL_SECONDS = 0.1
+
+
+class Workers:
+    """Runs `function(shared, item, limits)`. `size` is how many tasks can run at once, as far as is known."""
+
+    def __init__(self, limits: Limits, executor: Executor | None = None, client: Any = None, sharing: int = 1) -> None:
+        self._limits, self._client, self._megabytes = limits, client, limits.memory / MEGABYTE / sharing
+        self._executor = client.get_executor(pure=False) if client else executor
+        self._kept = contextlib.ExitStack()
+        self._running: set[Future[Any]] = set()
+        self.size = max(sum(client.nthreads().values()), 1) if client else limits.jobs if executor else 1
+        # A cluster may grow, so it gets more than it can run now. This process runs a task as it is submitted.
+        self.window = max(4 * self.size, 64 if client else 0) if self._executor else 1
+
+    def share(self, value: object) -> Callable[[], object]:
+        """What gives a task the value."""
+        if self._client is None:
+            return _Constant(value)
+        from pbpkit.cluster import Kept
+
+        return Kept(self._client, value, self._kept)
+
+    def submit(
+        self, function: Callable[[Any, Any, Limits], T], shared: Callable[[], object], item: object
+    ) -> Future[T]:
+        self._limits.poll()
+        if self._executor is None:
+            future: Future[T] = Future()
+            future.set_result(function(shared(), item, self._limits))
+            return future
+        seconds = max(self._limits.remaining(), POLL_SECONDS)
+        future = self._executor.submit(_run, function, shared, item, seconds, self._megabytes)
+        self._running.add(future)
+        return future
+
+    def first(self, futures: Iterable[Future[T]], done: float | None = None) -> tuple[Future[T], T]:
+        """One that has finished, and its result."""
+        while not (finished := wait(futures, POLL_SECONDS, FIRST_COMPLETED).done):
+            self._limits.poll(done)
+        self._running.discard(future := finished.pop())
+        try:
+            return future, future.result()
+        except (Error, MemoryError):
+            self._limits.poll()  # a worker's time is what was left of ours
+            raise
+        except Exception as error:
+            raise Error(f"a worker failed: {type(error).__name__}: {error}") from error
+
+    def map(self, function: Callable[[Any, Any, Limits], T], value: object, items: Iterable[Any]) -> Iterator[T]:
+        """In order, with only a window of items in memory."""
+        shared, pending = self.share(value), collections.deque[Future[T]]()
+        for item in items:
+            pending.append(self.submit(function, shared, item))
+            if len(pending) >= self.window:
+                yield self.first([pending.popleft()])[1]
+        while pending:
+            yield self.first([pending.popleft()])[1]
+
+    def close(self) -> None:
+        for future in self._running:
+            future.cancel()
+        self._kept.close()
+
+
+class _Constant:
+    def __init__(self, value: object) -> None:
+        self._value = value
+
+    def __call__(self) -> object:
+        return self._value
+
+
+def _run(
+    function: Callable[[Any, Any, Limits], T], shared: Callable[[], object], item: object, seconds: float, memory: float
+) -> T:
+    limits = Limits(seconds, memory, jobs=1)
+    with limits.enforced():
+        return function(shared(), item, limits)
+
+
+@contextlib.contextmanager
+def workers_of(scheduler: Scheduler, limits: Limits) -> Iterator[Workers]:
+    """What the user made stays open afterwards."""
+    with contextlib.ExitStack() as stack:
+        if isinstance(scheduler, str):
+            from pbpkit.cluster import connect
+
+            sharing = limits.jobs if scheduler == "local" else 1
+            workers = Workers(limits, client=connect(scheduler, limits.jobs, stack), sharing=sharing)
+        elif isinstance(scheduler, Executor | None):
+            workers = Workers(limits, scheduler)
+        elif hasattr(scheduler, "get_executor"):
+            workers = Workers(limits, client=scheduler)
+        else:
+            raise InputError(f"a scheduler is 'local', an address, an executor or a Dask client, not {scheduler!r}")
+        stack.callback(workers.close)
+        yield workers
