@@ -27,7 +27,7 @@ from pbpkit.search.preprocess import ALL_STEPS
 from pbpkit.workers import Workers
 
 LEAST_PARTS, PARTS_PER_WORKER = 16, 4
-PATIENCE = 60.0  # seconds. It doubles each time, so the work thrown away stays a fraction of the whole
+PATIENCE = 1.5  # seconds, at first. It doubles whenever a part outlasts it, so few attempts are thrown away
 EASY = 1e6  # work that is not worth splitting
 PREPARATION = 200_000_000  # ticks, once for all parts
 
@@ -76,19 +76,21 @@ class Splitter:
     def _count(self, pbp: PBP, exact: bool, counts: dict[Part, Counted]) -> None:
         cache, workers, shared = self._cache, self._workers, self._workers.share(pbp)
         waiting: list[Part] = [()]
-        running: dict[Future[Counted | int], tuple[Part, str]] = {}
+        running: dict[Future[Counted | int], tuple[Task, str]] = {}
+        patience = PATIENCE
         while waiting or running:
-            if waiting and len(running) < workers.window:
+            if waiting and len(running) < workers.size:
                 part = waiting.pop()
                 key = cache.key(pbp, "part", part, self._backend, exact) if cache else ""
                 outcome = cache and (cache.load_count(key) or cache.load_split(key))
                 if not outcome:
-                    patience = PATIENCE * 2 ** (len(part) - self._depth) if len(part) >= self._depth else 0
-                    running[workers.submit(solve, shared, Task(part, patience, self._backend, exact))] = part, key
+                    task = Task(part, patience if len(part) >= self._depth else 0, self._backend, exact)
+                    running[workers.submit(solve, shared, task)] = task, key
                     continue
             else:
                 future, outcome = workers.first(running, sum(0.5 ** len(own) for own in counts))
-                part, key = running.pop(future)
+                task, key = running.pop(future)
+                part, patience = task.part, max(patience, 2 * task.patience if isinstance(outcome, int) else 0)
                 if cache:
                     cache.store_split(key, outcome) if isinstance(outcome, int) else cache.store_count(key, *outcome)
             if isinstance(outcome, int):

@@ -2,6 +2,8 @@
 
 import collections
 import contextlib
+import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
@@ -12,20 +14,30 @@ from pbpkit.limits import MEGABYTE, Limits
 T = TypeVar("T")
 Scheduler = Any  # "local", an address, an Executor, a Dask client, or None
 
-POLL_SECONDS = 0.1
+POLL_SECONDS, RESIZE_SECONDS = 0.1, 2
 
 
 class Workers:
-    """Runs `function(shared, item, limits)`. `size` is how many tasks can run at once, as far as is known."""
+    """Runs `function(shared, item, limits)`."""
 
     def __init__(self, limits: Limits, executor: Executor | None = None, client: Any = None, sharing: int = 1) -> None:
         self._limits, self._client, self._megabytes = limits, client, limits.memory / MEGABYTE / sharing
         self._executor = client.get_executor(pure=False) if client else executor
         self._kept = contextlib.ExitStack()
         self._running: set[Future[Any]] = set()
-        self.size = max(sum(client.nthreads().values()), 1) if client else limits.jobs if executor else 1
-        # A cluster may grow, so it gets more than it can run now. This process runs a task as it is submitted.
-        self.window = max(4 * self.size, 64 if client else 0) if self._executor else 1
+        self._size, self._measured = limits.jobs if executor else 1, -math.inf
+
+    @property
+    def size(self) -> int:
+        """How many tasks can run at once, as far as is known. A cluster may grow."""
+        if self._client and time.monotonic() > self._measured + RESIZE_SECONDS:
+            self._size, self._measured = max(sum(self._client.nthreads().values()), 1), time.monotonic()
+        return self._size
+
+    @property
+    def window(self) -> int:
+        """How many short tasks keep the workers busy. This process runs a task as it is submitted."""
+        return 4 * self.size if self._executor else 1
 
     def share(self, value: object) -> Callable[[], object]:
         """What gives a task the value."""

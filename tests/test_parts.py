@@ -67,6 +67,7 @@ def test_a_part_that_runs_long_is_split_again(monkeypatch, tasks):
 
 @pytest.mark.parametrize("weight", [2, -2])
 def test_a_stopped_run_gives_a_bound_and_continues(monkeypatch, tasks, weight):
+    monkeypatch.setattr(parts, "PATIENCE", 1000)
     clauses, options, solve = clauses_of(1), {"weights": {1: weight}, "exact": True, "parts": 16}, parts.solve
     whole, everything = pbpkit.count(clauses, cache=False, **options).value, list(tasks)
     tasks.clear()
@@ -91,7 +92,8 @@ def test_executors(kind):
         assert pbpkit.count(clauses_of(2), scheduler=executor, cache=False).value == pbpkit.count(clauses_of(2)).value
 
 
-def test_a_cluster_gives_the_same_digits(client):
+def test_a_cluster_gives_the_same_digits(client, monkeypatch):
+    monkeypatch.setattr(parts, "PATIENCE", 1000)
     options = {"weights": {v: 0.1 + v / 70 for v in range(1, 51)}, "parts": 16, "cache": False}
     alone = pbpkit.count(clauses_of(3), **options)
     for scheduler in (client, client.scheduler.address):
