@@ -151,6 +151,8 @@ class _Table:
     def _take_count(self, record: list[str], line: int) -> float:
         assert self._count_column is not None
         cell, record[self._count_column] = record[self._count_column].strip(), ""
+        if not (cell or "".join(record).strip()):  # an empty row
+            return 0.0
         number = re.sub(r",(?![0-9]{3}$)", ".", cell)  # a comma before three digits may separate thousands
         if not (DECIMAL.fullmatch(number) and 0 <= float(number) < np.inf):
             raise InputError(f"a count is a number that is not negative, not {quote(cell)}", self._source, line)

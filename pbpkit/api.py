@@ -1,36 +1,31 @@
 """The public functions."""
 
-import contextlib
 import os
-import time
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any, cast
 
 from pbpkit import backends
 from pbpkit.cache import Cache
-from pbpkit.encode import DIRECT, MINIMAL, Observed, encode, require_encoding, resolved
+from pbpkit.dispatch import compile_within, count_within, probability_within
+from pbpkit.encode import DIRECT
 from pbpkit.errors import InputError
 from pbpkit.formats import read_model
 from pbpkit.limits import Limits
-from pbpkit.model import CNF, PBP, Model, Network
+from pbpkit.model import Model
 from pbpkit.model.clauses import formula_of, is_formula
 from pbpkit.model.evidence import Evidence
-from pbpkit.model.formulas import Formulas, Listing
-from pbpkit.model.wide import Wide
+from pbpkit.model.formulas import Listing
 from pbpkit.result import Result
 
 if TYPE_CHECKING:  # counting needs nothing of circuits, and starts faster without them
     from pbpkit.circuit import Circuit
     from pbpkit.formats.language import Condition
     from pbpkit.learned import Learned
-    from pbpkit.model.expression import Expression
     from pbpkit.problem import Problem
 
 Path = str | os.PathLike[str]
 Clauses = Iterable[Iterable[int]]
 
-WORTH_CACHING = 0.1  # seconds; an instance that is encoded faster is not read back faster
 ITERATIONS, TOLERANCE = 1000, 1e-6  # of learning
 
 
@@ -230,125 +225,6 @@ def integrate(
     return solver.result(None if query is None else condition(query), condition(given))
 
 
-def count_within(
-    model: "Model | Circuit",
-    evidence: Evidence,
-    backend: str,
-    exact: bool,
-    limits: Limits,
-    cache: Cache | None = None,
-    encoding: str = DIRECT,
-    parts: int | None = None,
-    scheduler: Any = None,
-) -> Result:
-    require_encoding(model, encoding)
-    in_parts = parts is not None or scheduler is not None
-    if in_parts and (encoding in MINIMAL or not isinstance(model, Model)):
-        raise InputError("neither a circuit nor a minimum-cardinality encoding can be counted in parts")
-    if not isinstance(model, Model):
-        return _circuit(model, backend)._count(evidence, exact, limits)
-    counter = backends.counter(backend, encoding)
-    if isinstance(model, CNF) and model.projected and backend not in backends.PROJECTING:
-        raise InputError(f"the formula asks for a projected count, which the backend {backend} cannot make; use search")
-    start = time.perf_counter()
-    observed = resolved(model, evidence)
-    if exact and isinstance(model, Formulas) and model.weights.rationals is None:
-        raise InputError("these weights are logarithms, so the count is not rational; only multipliers count exactly")
-    exact = exact or not (isinstance(model, Network) or model.weighted)
-    key = cache.key(model, "count", observed, backend, exact, encoding) if cache else ""
-    if cache and (known := cache.load_count(key)):
-        return Result(*known, True, time.perf_counter() - start)
-    with limits.enforced(), contextlib.ExitStack() as stack:
-        pbp = _encoded(model, observed, exact, encoding, limits, cache)
-        if in_parts:
-            from pbpkit.parts import Splitter
-            from pbpkit.workers import workers_of
-
-            counter = Splitter(backend, parts, stack.enter_context(workers_of(scheduler, limits)), cache)
-        number, backend = backends.count_accurately(counter, pbp, limits, exact)
-    if cache:
-        cache.store_count(key, number, backend)
-    return Result(number, backend, False, time.perf_counter() - start)
-
-
-def probability_within(
-    model: "Model | Circuit",
-    formula: "Expression",
-    given: "Expression",
-    evidence: Evidence,
-    backend: str,
-    exact: bool,
-    limits: Limits,
-    cache: Cache | None,
-) -> Result:
-    from pbpkit.compile.cases import possible
-    from pbpkit.encode.conditions import where
-    from pbpkit.model.evidence import Observation
-
-    if not isinstance(model, Model):
-        if exact:
-            raise InputError("an exact probability needs the model, not its circuit")
-        return _circuit(model, backend)._probability(formula, given, evidence, limits)
-    start, results = time.perf_counter(), []
-    for own in (given & formula, given):
-        restricted, gates = where(model, own)
-        observations = [*(evidence or ()), *(Observation(*gate) for gate in gates.items())]
-        results.append(count_within(restricted, observations, backend, exact, limits, cache))
-    part, whole = results
-    ratio = Fraction(part.value) / possible(Fraction(whole.value))
-    number = ratio if part.exact and whole.exact else Wide.nearest(ratio)
-    return Result(number, part.backend, part.cached and whole.cached, time.perf_counter() - start)
-
-
-def compile_within(
-    model: "Model | Circuit",
-    evidence: Evidence,
-    backend: str,
-    limits: Limits,
-    cache: Cache | None = None,
-    encoding: str = DIRECT,
-) -> "Circuit":
-    from pbpkit.circuit import Circuit
-    from pbpkit.encode.whole import encode_whole
-
-    require_encoding(model, encoding)
-    if not isinstance(model, Model):
-        if evidence:
-            raise InputError("this is a circuit already; evidence can be built in only when its model is compiled")
-        return _circuit(model, backend)
-    compiler = backends.compiler(backend)
-    if isinstance(model, CNF) and model.projected:
-        raise InputError("the formula asks for a projected count, which a circuit cannot hold; count it instead")
-    observed = resolved(model, evidence)
-    key = circuit_key(cache, model, observed, backend, encoding) if cache else ""
-    if cache and (compiled := cache.load_circuit(key)):
-        return Circuit(compiled, cached=True)
-    with limits.enforced():
-        compiled = compiler(encode_whole(model, observed, limits, encoding), limits)
-        if encoding in MINIMAL:
-            from pbpkit.compile.minimal import of_least_cardinality
-
-            compiled = of_least_cardinality(compiled, limits)
-    if cache:
-        cache.store_circuit(key, compiled)
-    return Circuit(compiled)
-
-
-def circuit_key(cache: Cache, model: Model, observed: Observed, backend: str, encoding: str = DIRECT) -> str:
-    return cache.key(model, "circuit", observed, backend, encoding)
-
-
-def _encoded(model: Model, observed: Observed, exact: bool, encoding: str, limits: Limits, cache: Cache | None) -> PBP:
-    key = cache.key(model, "instance", observed, exact, encoding) if cache else ""
-    if cache and (pbp := cache.load_instance(key)):
-        return pbp
-    start = time.perf_counter()
-    pbp = encode(model, observed, limits, exact, encoding)
-    if cache and time.perf_counter() - start > WORTH_CACHING:
-        cache.store_instance(key, pbp)
-    return pbp
-
-
 def _as_model(model: Any, weights: Mapping[int, Any] | None, projection: Iterable[int] | None) -> "Model | Circuit":
     if not isinstance(model, Model):
         from pbpkit.formats.objects import network_of
@@ -359,15 +235,3 @@ def _as_model(model: Any, weights: Mapping[int, Any] | None, projection: Iterabl
     if weights is not None or projection is not None:
         raise InputError("weights and a projection go with a list of clauses or a pysat CNF; a model has its own")
     return cast("Model | Circuit", model)
-
-
-def _circuit(model: Any, backend: str) -> "Circuit":
-    from pbpkit.circuit import Circuit
-
-    if not isinstance(model, Circuit):
-        if type(model).__name__ == "Problem":
-            raise InputError("this is a hybrid problem; use pbpkit.integrate")
-        raise InputError(f"expected a model, such as pbpkit.load returns, not {type(model).__name__}")
-    if backend not in (backends.DEFAULT, model.backend):
-        raise InputError(f"this is a circuit already, made by {model.backend}, so the backend {backend} has no part")
-    return model

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pbpkit import backends
-from pbpkit.api import count_within
+from pbpkit.dispatch import count_within
 from pbpkit.encode import DIRECT, require_encoding
 from pbpkit.errors import Error, InputError, LimitError
 from pbpkit.limits import MEGABYTE, Limits

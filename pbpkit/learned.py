@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pbpkit.api import compile_within
 from pbpkit.cache import Cache
 from pbpkit.convert import convert
+from pbpkit.dispatch import compile_within
 from pbpkit.encode import DIRECT
 from pbpkit.encode.weighted import encode_formulas
 from pbpkit.errors import InputError, note

@@ -9,9 +9,9 @@ from fractions import Fraction
 from typing import Any
 
 from pbpkit import backends
-from pbpkit.api import count_within
 from pbpkit.cache import Cache
 from pbpkit.compile.cases import possible
+from pbpkit.dispatch import count_within
 from pbpkit.errors import InputError
 from pbpkit.formats.language import Condition, condition
 from pbpkit.hybrid import real

@@ -119,6 +119,7 @@ def test_the_command(instances, tmp_path):
         ("a,count\n1,-2\n", "line 2: a count is a number"),
         ("a,b,gg\n1,1,1\n", "did you mean 'g'"),
         ("a,b\n", "no data"),
+        ("a,count\n,\n1,\n", "line 3: a count is a number"),
     ],
 )
 def test_bad_data(instances, tmp_path, text, cause):

@@ -4,9 +4,9 @@ import json
 import time
 from argparse import Namespace
 
-from pbpkit.api import compile_within
 from pbpkit.cli.inputs import cache_of, evidence_of, model_of
 from pbpkit.cli.terminal import emit, report
+from pbpkit.dispatch import compile_within
 from pbpkit.limits import Limits
 
 

@@ -7,10 +7,10 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from pbpkit.api import count_within
 from pbpkit.cli.destination import layout_of, opened, require_logarithm, task_named_by
 from pbpkit.cli.inputs import cache_of, evidence_of, model_of
 from pbpkit.cli.terminal import emit
+from pbpkit.dispatch import count_within
 from pbpkit.errors import InputError, LimitError
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network

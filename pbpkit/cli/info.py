@@ -68,7 +68,7 @@ def _sizes(model: Model) -> Facts:
     if isinstance(model, Network):
         return {
             "kind": "Bayesian network" if model.bayesian else "Markov network",
-            "variables": len(model.vocabulary.names),
+            "variables": len(model.shown.names),
             "most_states": int(model.vocabulary.sizes.max(initial=0)),
             "tables": model.tables,
             "table_entries": len(model.entries),

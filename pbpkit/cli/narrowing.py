@@ -7,9 +7,9 @@ import dataclasses
 
 import numpy as np
 
-from pbpkit.api import circuit_key, compile_within
 from pbpkit.cache import Cache
 from pbpkit.circuit import Circuit
+from pbpkit.dispatch import circuit_key, compile_within
 from pbpkit.encode import Observed, resolved, units_of
 from pbpkit.encode.simplify import simplify
 from pbpkit.encode.whole import encode_whole

@@ -7,7 +7,6 @@ import time
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 
-from pbpkit.api import compile_within
 from pbpkit.circuit import Circuit
 from pbpkit.cli.answers import Asked, Block, csv_lines, json_lines, report
 from pbpkit.cli.destination import layout_of, opened
@@ -15,6 +14,7 @@ from pbpkit.cli.inputs import cache_of, model_of, observations_of, vocabulary_of
 from pbpkit.cli.narrowing import beyond_built_in, circuit_for
 from pbpkit.cli.plot import Plot
 from pbpkit.cli.uai import task_of, uai_lines
+from pbpkit.dispatch import compile_within
 from pbpkit.errors import InputError
 from pbpkit.formats.rows import BLOCK_STATES, EvidenceFile, likelihood
 from pbpkit.limits import Limits

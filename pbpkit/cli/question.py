@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pbpkit.api import compile_within, probability_within
 from pbpkit.circuit import Circuit
 from pbpkit.cli.count import record
 from pbpkit.cli.destination import layout_of, opened
 from pbpkit.cli.inputs import cache_of, evidence_of, formula_option, model_of
 from pbpkit.cli.terminal import printable
+from pbpkit.dispatch import compile_within, probability_within
 from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model import Model, Network
