@@ -71,7 +71,7 @@ Evaluation Tables::evaluate(const Rows& rows, bool marginals, const Resources& r
     run(row, Projection::SUM, [&](auto& pass) {
       result.counts[row] = pass.count;
       if (!marginals || pass.count.is_zero()) return true;
-      double* const out = &result.derived[size_t(row) * states];
+      double* const out = result.derived.data() + size_t(row) * states;
       return compile::stays_in_range([&] {
         pass.shares([&](size_t state, const Wide& share) { out[state] = (share / pass.count).to_double(); });
       });
