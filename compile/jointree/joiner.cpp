@@ -157,7 +157,8 @@ double scalar_step(const Job& job, Offsets at, double* out, bool add) {
   return result;
 }
 
-int magnitude(double x) { return x == 0 ? 0 : std::ilogb(x); }
+// After an overflow the pass only runs to its end, to be repeated with unbounded exponents.
+int magnitude(double x) { return x == 0 || !std::isfinite(x) ? 0 : std::ilogb(x); }
 
 }  // namespace
 
