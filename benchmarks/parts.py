@@ -39,7 +39,8 @@ def speedup(model: Any) -> str:
 
 def overhead(model: Any) -> str:
     """For each number of parts: their work over the unsplit count's, and the speed-up predicted for a worker each."""
-    whole, solve, cells = pbpkit.count(model, jobs=1, cache=False).seconds, parts.solve, []
+    unsplit, solve, cells = pbpkit.count(model, jobs=1, cache=False), parts.solve, []
+    whole = unsplit.seconds
     finish: dict[tuple[int, ...], float] = {}  # when each task would end, if it started as its parent ended
 
     def timed(pbp: Any, task: parts.Task, limits: Any) -> Any:
@@ -53,7 +54,10 @@ def overhead(model: Any) -> str:
         for number in PARTS:
             seconds: list[float] = []
             finish.clear()
-            total = pbpkit.count(model, jobs=1, parts=number, cache=False).seconds
+            result = pbpkit.count(model, jobs=1, parts=number, cache=False)
+            if abs(result.log10 - unsplit.log10) > 1e-9:
+                raise SystemExit("the answers differ")
+            total = result.seconds
             cells.append(f"{total / whole:.2f} | {whole / (total - sum(seconds) + max(finish.values())):.1f}")
     finally:
         parts.solve = solve
@@ -61,13 +65,13 @@ def overhead(model: Any) -> str:
 
 
 def resume(model: Any) -> str:
-    """Seconds for 16 parts, and the share of that which remains after a run stopped half-way."""
-    whole = pbpkit.count(model, parts=16, jobs=1, cache=False)
+    """Seconds for 256 parts, and the share of that which remains after a run stopped half-way."""
+    whole = pbpkit.count(model, parts=256, jobs=1, cache=False)
     with tempfile.TemporaryDirectory() as folder:
         try:
-            pbpkit.count(model, parts=16, jobs=1, cache_dir=folder, timeout=whole.seconds / 2)
+            pbpkit.count(model, parts=256, jobs=1, cache_dir=folder, timeout=whole.seconds / 2)
         except pbpkit.LimitError:
-            rest = pbpkit.count(model, parts=16, jobs=1, cache_dir=folder)
+            rest = pbpkit.count(model, parts=256, jobs=1, cache_dir=folder)
             if rest.value == whole.value:
                 return f"{whole.seconds:.1f} | {rest.seconds / whole.seconds:.0%}"
     raise SystemExit("the run did not stop, or the answers differ")
