@@ -66,8 +66,8 @@ def overhead(model: Any) -> str:
 
 def resume(model: Any) -> str:
     """Seconds for 256 parts, and the share of that which remains after a run stopped half-way."""
-    whole = pbpkit.count(model, parts=256, jobs=1, cache=False)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as other, tempfile.TemporaryDirectory() as folder:
+        whole = pbpkit.count(model, parts=256, jobs=1, cache_dir=other)
         try:
             pbpkit.count(model, parts=256, jobs=1, cache_dir=folder, timeout=whole.seconds / 2)
         except pbpkit.LimitError:
