@@ -1,18 +1,23 @@
-"""Mutation fuzzing of every reader, through the command: `make fuzz`. Any exception that escapes is a finding.
+"""Mutation fuzzing of every reader, through the command: `make fuzz`.
 
-A mutated circuit gets a valid checksum, so that it reaches the loader's checks and then the kernels.
+A finding is an exception that escapes, a library's warning, or a refusal without a message. An accepted input of a kind
+not seen before is mutated further. A mutated circuit gets a valid checksum, so that it reaches the loader's checks and
+then the kernels.
 """
 
 import argparse
+import gzip
 import hashlib
 import itertools
 import json
+import lzma
 import random
 import re
 import shutil
 import tempfile
 import time
 import traceback
+import warnings
 from pathlib import Path
 
 from command import pbpkit
@@ -52,6 +57,9 @@ def targets(folder):
     models = [path.name for path in sorted(folder.iterdir()) if path.suffix not in (".inst", ".csv", ".json")]
     for name, text in WRITTEN.items():
         (folder / name).write_text(text)
+    (folder / "x.cnf.gz").write_bytes(gzip.compress((folder / "and-or.cnf").read_bytes(), mtime=0))
+    (folder / "x.bif.xz").write_bytes(lzma.compress((folder / "fork.bif").read_bytes()))
+    (folder / "utf16.net").write_text((folder / "burglary.net").read_text(), "utf-16")
     made = [
         "convert student.dne x.xml",
         *(f"compile student.dne -o {backend}.pbpc --backend {backend}" for backend in ("search", "jointree")),
@@ -64,7 +72,7 @@ def targets(folder):
     queried = "--marginals --mpe --sample 2 --json"
     circuits = ["search.pbpc", "jointree.pbpc", "sdd.pbpc", "x.nnf", "x.d4.nnf", "x.sdd"]
     return {
-        **{name: f"count {name}" for name in [*models, "x.xml"]},
+        **{name: f"count {name}" for name in [*models, "x.xml", "x.cnf.gz", "x.bif.xz", "utf16.net"]},
         **{name: f"query {name} {queried}" for name in circuits},
         **{name: f"integrate {name}" for name in ("x.smt2", "x.json", "pressure.json")},
         **{name: f"query sprinkler.bif --evidence {name}" for name in ("rows.csv", "rows.jsonl")},
@@ -111,18 +119,26 @@ def resealed(rng, data):
 
 def findings(folder, name, words, seeds):
     path = folder / name
-    original = path.read_bytes()
+    kept, seen = [path.read_bytes()], set()
     assert run(folder, words).status == 0, name
     for seed in seeds:
-        data = (resealed if name.endswith(".pbpc") else mutated)(random.Random(f"{name} {seed}"), original)
+        rng = random.Random(f"{name} {seed}")
+        data = (resealed if name.endswith(".pbpc") else mutated)(rng, rng.choice(kept if seed % 4 else kept[:1]))
         path.write_bytes(data)  # it stays there if a sanitizer ends the process
         try:
-            status, _, err = run(folder, words)
-            if status not in (0, 2, 3) or (status and not err):
-                yield f"{name}, seed {seed}: exit status {status}"
+            with warnings.catch_warnings(action="error"):
+                status, out, err = run(folder, words)
         except Exception:
-            yield f"{name}, seed {seed}: {traceback.format_exc(-2)}"
-    path.write_bytes(original)
+            yield f"{name}, seed {seed}: {traceback.format_exc(-2)}{data!r}"
+            continue
+        if status not in (0, 2, 3) or (status and not err):
+            yield f"{name}, seed {seed}: exit status {status} for {data!r}"
+        elif status == 0:  # what is refused would stay refused under most further mutations
+            outcome = re.sub(r'"seconds": [^,}]*|[0-9]', "", out + err), len(data) // 16
+            if outcome not in seen and 0 < len(data) < 4 * len(kept[0]):
+                seen.add(outcome)
+                kept.append(data)
+    path.write_bytes(kept[0])
 
 
 def main():
@@ -138,7 +154,7 @@ def main():
                 in_time = itertools.takewhile(lambda _, end=end: time.monotonic() < end, seeds)
                 for finding in findings(Path(folder), name, words, in_time):
                     found += 1
-                    print(finding)
+                    print(finding, flush=True)
                 print(f"{name}: {next(seeds) - options.first - 1} inputs", flush=True)
     raise SystemExit(f"{found} findings" if found else 0)
 

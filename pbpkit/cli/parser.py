@@ -1,6 +1,7 @@
 """The command line. An option is defined once, so it means the same for every command."""
 
 import argparse
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -157,6 +158,7 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+@functools.cache
 def parser() -> argparse.ArgumentParser:
     # Abbreviations are off because each new option could make an old one ambiguous.
     root = argparse.ArgumentParser(
