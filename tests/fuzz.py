@@ -47,7 +47,26 @@ WRITTEN = {
     "side.variables": "0 = [[-2][2]]\n",
     "ace.cnf": "p cnf 2 2\n1 2 0\n-1 -2 0\n",
     "ace.lmap": "cc$K$ALWAYS_SUM\ncc$S$NORMAL\ncc$N$2\ncc$v$1\ncc$V$a$2\ncc$I$1$0.3$+$a$0\ncc$I$2$0.7$+$a$1\n",
+    "sheet.csv": 'Survey;;\n\nrain; Wet ;Sprinkler\r\nYES;NA;*\r\n;;\r\n"no";no;on\r\n',
     "formula.txt": 'Rain=yes & ~("Wet"=no | Sprinkler!=on) -> true <-> Wet',
+}
+
+# The syntax that the files in instances/ have no use for.
+MODELS = {
+    "x.wcnf": "p wcnf 3 2\nw 1 0.25 0\nw -2 0.5 0\n1 -2\n3 0 2 3 0\n%\n0\n",
+    "cachet.cnf": "p cnf 3 1\nw 1 0.25\nw 2 -1\n1 -2 0\n",
+    "minic2d.cnf": "p cnf 3 2\neclauses 1\n-1 2 0\n1 2 3 0\nc weights 1 2 0.5 3 1e-3 1 7\n",
+    "shown.cnf": 'c t pwmc\np cnf 3 1\nc p show 1 0\nc ind 2 0\nc p weight 1 2/7 0\nc state 1 ["a", "b"]\n1 -2 3 0\n',
+    "x.bif": 'network "n" { property a "b;"; } /* c */ variable a { type discrete [ 2 ] { <5, 12+ }; }\n'
+    'variable "b c" { type discrete[2] { x y }; } probability ( a ) { table .4 .6; }\n'
+    'probability ( "b c" | a ) { default 0.5, 0.5; table .1 .2 .9 .8; (<5) 1, 0; }',
+    "x.net": 'net { name = "a\\"%"; } discrete node a { subtype=interval; states=("" ""); state_values = (0 1 2); }\n'
+    "node b { states = (x y); } potential ( a | ) { } potential ( b | a ) { model_data = (); data = ((1 3) (2 2)); }",
+    "x.dne": "define node T { states = (x, y); }; bnet n { visual V { font = font { size = 9; }; };\n"
+    "node k { kind = CONSTANT; numstates = 2; value = #1; }; node a (T) { parents=(k); probs=(#0, (@imposs, 1)); };\n"
+    'node b { discrete = FALSE; levels = (0, 1, INFINITY); statetitles = (, "t"); parents = (a); evidence = #0;\n'
+    "functable = (0.5, #1); }; };",
+    "x.uai": "BAYES 3 2 1 2 3 1 0 1 1 3 0 1 2\nc comment\n2 .4 .6 1 1 4 1 0 .3 .7 # end\n",
 }
 
 
@@ -55,7 +74,7 @@ def targets(folder):
     """For each file to mutate, the command that reads it."""
     shutil.copytree(INSTANCES, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.md", "*.py", "__*"))
     models = [path.name for path in sorted(folder.iterdir()) if path.suffix not in (".inst", ".csv", ".json")]
-    for name, text in WRITTEN.items():
+    for name, text in (WRITTEN | MODELS).items():
         (folder / name).write_text(text)
     (folder / "x.cnf.gz").write_bytes(gzip.compress((folder / "and-or.cnf").read_bytes(), mtime=0))
     (folder / "x.bif.xz").write_bytes(lzma.compress((folder / "fork.bif").read_bytes()))
@@ -72,10 +91,10 @@ def targets(folder):
     queried = "--marginals --mpe --sample 2 --json"
     circuits = ["search.pbpc", "jointree.pbpc", "sdd.pbpc", "x.nnf", "x.d4.nnf", "x.sdd"]
     return {
-        **{name: f"count {name}" for name in [*models, "x.xml", "x.cnf.gz", "x.bif.xz", "utf16.net"]},
+        **{name: f"count {name}" for name in [*models, *MODELS, "x.xml", "x.cnf.gz", "x.bif.xz", "utf16.net"]},
         **{name: f"query {name} {queried}" for name in circuits},
         **{name: f"integrate {name}" for name in ("x.smt2", "x.json", "pressure.json")},
-        **{name: f"query sprinkler.bif --evidence {name}" for name in ("rows.csv", "rows.jsonl")},
+        **{name: f"query sprinkler.bif --evidence {name}" for name in ("rows.csv", "sheet.csv", "rows.jsonl")},
         **dict.fromkeys(("side.weights", "side.variables"), "count side.cnf"),
         "ace.lmap": "count ace.cnf",
         "x.vtree": "count x.sdd",

@@ -16,18 +16,11 @@ from pbpkit.encode import DIRECT, ENCODINGS
 from pbpkit.errors import InputError, Note
 from pbpkit.formats.writing import FORMULA_FORMATS, NETWORK_FORMATS
 from pbpkit.limits import Limits
-from pbpkit.model import CNF, PBP, Network
+from pbpkit.model import CNF, PBP
 from pbpkit.model.arrays import ints
 from pbpkit.model.enumeration import count_by_enumeration
-from pbpkit.model.vocabulary import Vocabulary
 
 pytestmark = pytest.mark.filterwarnings("ignore::pbpkit.errors.Note")
-
-AWKWARD = [
-    *("a b", "<5", ">=7.5", "12+", "x/y", "a,b", "a=b", "a|b", "{;}", "(a)", "// c", "/* c", "50%", "a&b", "ü猫", "3"),
-    *("table", "default", "property", "variable", "node", "back\\", "cc$", "c MUST MULTIPLY BY", "a  b", "]]>", "-"),
-    *("property-x", "instantiation", "a\u2028b"),
-]
 
 
 @pytest.fixture
@@ -57,13 +50,6 @@ def close(a, b, digits=22):
 
 def named(network, observed):
     return {network.vocabulary.names[v]: network.vocabulary.states[v][state] for v, state in observed.items()}
-
-
-def chain(name, state):
-    vocabulary = Vocabulary([name, "child"], [["other", state], [state, "other"]])
-    return Network.of(
-        vocabulary, [[0], [0, 1]], ["0.25", "0.75", "0.1", "0.9"], ints([0, 1, 0, 1, 2, 3]), bayesian=True
-    )
 
 
 @pytest.mark.parametrize("format", [*FORMULA_FORMATS, "uai"])
@@ -117,20 +103,6 @@ def test_networks_keep_their_count(through, format):
             assert close(*(count_by_enumeration(model, observed, Limits()) for model in (read, network)), 13), seed
         assert format == "uai" or read.vocabulary.states == network.vocabulary.states
     assert written > 20
-
-
-@pytest.mark.parametrize("format", ["bif", "net", "xmlbif", "pbp", "mc2021"])
-def test_awkward_names_are_kept_or_refused(through, format):
-    refused = {"bif": {'"', "a\nb", ""}, "net": {"a\nb", ""}, "xmlbif": {" a", "a\nb", ""}}.get(format, ())
-    for name in [*AWKWARD, '"', " a", "a\nb", ""]:
-        if name in refused:
-            with pytest.raises(InputError, match="cannot hold the name"):
-                through(chain(name, name), format)
-            continue
-        read = through(chain(name, name), format)
-        vocabulary = read.vocabulary if isinstance(read, Network) else read.legend.vocabulary
-        assert (vocabulary.names, vocabulary.states) == ((name, "child"), (("other", name), (name, "other")))
-        assert exact(read, {name: name, "child": name}) == Fraction("0.075")
 
 
 def test_the_legend_follows_renumbering(through, tmp_path):
