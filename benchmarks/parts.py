@@ -4,77 +4,137 @@ A model is a file, or N:M:SEED for a random 3-CNF with N variables and M clauses
 """
 
 import argparse
+import collections
+import dataclasses
+import json
+import math
 import random
+import subprocess
+import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pbpkit
-from pbpkit import parts
+from pbpkit import backends
+from pbpkit.compile import jointree
+from pbpkit.compile.jointree import _jointree
+from pbpkit.encode import DIRECT, encode, resolved
+from pbpkit.limits import Limits
+from pbpkit.model.schedule import Part, Schedule
+from pbpkit.parts import Checkpoint, Guide, Ledger
+from pbpkit.search._search import WideSearch
 
 PARTS = (16, 256, 4096)
+SAMPLE = 64  # parts that are counted, where there are more
+PROBE = 1_000_000  # ticks, to find where a search would split a part
 
 
-def model_of(name: str) -> Any:
+def file_of(name: str, folder: str) -> str:
     if not name.replace(":", "").isdigit():
-        return pbpkit.load(name)
+        return name
     variables, clauses, seed = map(int, name.split(":"))
     rng = random.Random(seed)
-    return [[rng.choice((v, -v)) for v in rng.sample(range(1, variables + 1), 3)] for _ in range(clauses)]
+    lines = [[rng.choice((v, -v)) for v in rng.sample(range(1, variables + 1), 3)] for _ in range(clauses)]
+    path = Path(folder, "random.cnf")
+    path.write_text(f"p cnf {variables} {clauses}\n" + "".join("{} {} {} 0\n".format(*line) for line in lines))
+    return str(path)
 
 
-def speedup(model: Any) -> str:
-    """Seconds unsplit on one core, on one worker and on two, and the ratio of the last two. Start-up is not timed."""
-    from distributed import LocalCluster
-
-    results = [pbpkit.count(model, jobs=1, cache=False)]
-    for workers in (1, 2):
-        settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-        with LocalCluster(n_workers=workers, **settings) as cluster, cluster.get_client() as client:
-            results.append(pbpkit.count(model, scheduler=client, cache=False))
-    if max(abs(own.log10 - results[0].log10) for own in results) > 1e-9:
+def same(*logarithms: float) -> None:
+    if max(logarithms) - min(logarithms) > 1e-9:
         raise SystemExit("the answers differ")
-    return " | ".join([*(f"{own.seconds:.1f}" for own in results), f"{results[1].seconds / results[2].seconds:.2f}"])
 
 
-def overhead(model: Any) -> str:
-    """For each number of parts: their work over the unsplit count's, and the speed-up predicted for a worker each."""
-    unsplit, solve, cells = pbpkit.count(model, jobs=1, cache=False), parts.solve, []
-    whole = unsplit.seconds
-    finish: dict[tuple[int, ...], float] = {}  # when each task would end, if it started as its parent ended
-
-    def timed(pbp: Any, task: parts.Task, limits: Any) -> Any:
-        start, outcome = time.perf_counter(), solve(pbp, task, limits)
-        seconds.append(time.perf_counter() - start)
-        finish[task.part] = seconds[-1] + (finish[task.part[:-1]] if task.part else 0)
-        return outcome
-
-    parts.solve = timed
-    try:
-        for number in PARTS:
-            seconds: list[float] = []
-            finish.clear()
-            result = pbpkit.count(model, jobs=1, parts=number, cache=False)
-            if abs(result.log10 - unsplit.log10) > 1e-9:
-                raise SystemExit("the answers differ")
-            total = result.seconds
-            cells.append(f"{total / whole:.2f} | {whole / (total - sum(seconds) + max(finish.values())):.1f}")
-    finally:
-        parts.solve = solve
-    return " | ".join([f"{whole:.1f}", *cells])
+def command(path: str, *options: str, seconds: float | None = None) -> tuple[float, float]:
+    """The wall time of the whole command, and the logarithm that it prints. It is killed after `seconds`."""
+    start, words = time.perf_counter(), [sys.executable, "-m", "pbpkit", "count", path, "--json", "--quiet", *options]
+    answer = json.loads(subprocess.run(words, stdout=subprocess.PIPE, check=True, timeout=seconds).stdout)
+    return time.perf_counter() - start, answer["log10"]
 
 
-def resume(model: Any) -> str:
-    """Seconds for 256 parts, and the share of that which remains after a run stopped half-way."""
-    with tempfile.TemporaryDirectory() as other, tempfile.TemporaryDirectory() as folder:
-        whole = pbpkit.count(model, parts=256, jobs=1, cache_dir=other)
+def speedup(path: str) -> str:
+    """Seconds for the whole command: on one core, with one worker, with two; and the ratio of the last two."""
+    runs = [
+        command(path, "--no-cache", "--jobs", "1"),
+        *(command(path, "--no-cache", "--jobs", jobs, "--scheduler", "local") for jobs in "12"),
+    ]
+    same(*(log10 for _, log10 in runs))
+    return " | ".join([*(f"{seconds:.1f}" for seconds, _ in runs), f"{runs[1][0] / runs[2][0]:.2f}"])
+
+
+def resume(path: str) -> str:
+    """Seconds for the whole command on one core, for a second run after a kill half-way, and their ratio."""
+    with tempfile.TemporaryDirectory() as folder:
+        whole, expected = command(path, "--jobs", "1", "--no-cache")
         try:
-            pbpkit.count(model, parts=256, jobs=1, cache_dir=folder, timeout=whole.seconds / 2)
-        except pbpkit.LimitError:
-            rest = pbpkit.count(model, parts=256, jobs=1, cache_dir=folder)
-            if rest.value == whole.value:
-                return f"{whole.seconds:.1f} | {rest.seconds / whole.seconds:.0%}"
-    raise SystemExit("the run did not stop, or the answers differ")
+            command(path, "--jobs", "1", "--cache-dir", folder, seconds=whole / 2)
+        except subprocess.TimeoutExpired:
+            rest, found = command(path, "--jobs", "1", "--cache-dir", folder)
+            same(expected, found)
+            return f"{whole:.1f} | {rest:.1f} | {rest / whole:.0%}"
+    raise SystemExit("the run ended before it could be killed")
+
+
+def overhead(path: str) -> str:
+    """For each number of parts: their work over the whole's, and the speed-up predicted for as many workers."""
+    model, ledger, limits = pbpkit.load(path), Ledger(), Limits(jobs=1)
+    backends.counter("auto", DIRECT, ledger)(encode(model, resolved(model, None), limits, False, DIRECT), limits, False)
+    method = _winner(ledger.latest)
+    whole, cells = _seconds(method, ()), []
+    for number in PARTS:
+        parts = _slices(method, number) if isinstance(method, Schedule) else _branches(method, number)
+        sample = random.Random(0).sample(parts, min(len(parts), 1 if isinstance(method, Schedule) else SAMPLE))
+        work = sum(_seconds(method, part) for part in sample) * len(parts) / len(sample) / whole
+        cells.append(f"{work:.2f} | {min(number, len(parts)) / work:.0f}×")
+    return " | ".join(["tables" if isinstance(method, Schedule) else "search", f"{whole:.1f}", *cells])
+
+
+def _winner(checkpoint: Checkpoint | None) -> Guide | Schedule:
+    tallies: Sequence[Any] = [*checkpoint.searches, checkpoint.tables] if checkpoint else []
+    for tally in tallies:
+        if tally and not tally.open:
+            method: Guide | Schedule = tally.method
+            return method
+    raise SystemExit("the count is too short to be split")
+
+
+def _search(guide: Guide) -> WideSearch:
+    return WideSearch(guide.pbp, guide.depths, guide.guidance, Limits().memory)
+
+
+def _seconds(method: Guide | Schedule, part: Part) -> float:
+    """With an empty cache, as on a worker of its own."""
+    start = time.perf_counter()
+    if isinstance(method, Schedule):
+        jointree.execute(dataclasses.replace(method, part=part), Limits(jobs=1), False)
+    else:
+        (search := _search(method)).restart([part])
+        search.run(2**60, Limits())
+    return time.perf_counter() - start
+
+
+def _slices(schedule: Schedule, number: int) -> list[Part]:
+    """All slices take the same work, so one stands for each."""
+    limits = Limits()
+    axes = _jointree.dividing_axes(schedule, limits.memory, number, number, limits)
+    states = [schedule.states_of(axis) for axis in axes.tolist()]
+    return [tuple(own[0] for own in states)] * math.prod(map(len, states))
+
+
+def _branches(guide: Guide, number: int) -> list[Part]:
+    """Breadth first, on the search's own decisions. A part that the probe finishes is too small to count as one."""
+    search, parts = _search(guide), collections.deque[Part]([()])
+    whole: list[Part] = []
+    while parts and len(parts) + len(whole) < number:
+        search.restart([part := parts.popleft()])
+        if search.run(PROBE, Limits()) is None:
+            decision = search.remainder(0)[1][-1][len(part) :][:1]
+            parts += [(*part, sign * literal) for literal in decision for sign in (1, -1)]
+            whole += [] if decision else [part]
+    return [*parts, *whole]
 
 
 def main() -> None:
@@ -85,7 +145,9 @@ def main() -> None:
     options = parser.parse_args()
     print(measures[options.measure].__doc__)
     for name in options.models:
-        print(f"| {name.rpartition('/')[2]} | {measures[options.measure](model_of(name))} |", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            cells = measures[options.measure](file_of(name, folder))
+        print(f"| {name.rpartition('/')[2].removesuffix('.gz').removesuffix('.cnf')} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

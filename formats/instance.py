@@ -6,6 +6,7 @@ import numpy as np
 
 from pbpkit.formats.container import Arrays, array_of, indices_of, offsets_in, require
 from pbpkit.model import PBP
+from pbpkit.model.arrays import owners
 from pbpkit.model.weights import Weights
 
 MAX_VARIABLES = 2**30 - 1  # the kernels number literals in 32 bits
@@ -31,3 +32,10 @@ def unpack_instance(header: dict[str, Any], arrays: Arrays, weights: Weights, so
     require(np.diff(np.sort(np.abs(grouped))).all(), "groups overlap", source)
     hidden = array_of(arrays, "hidden", np.uint8, source, variables + 1) if "hidden" in arrays else None
     return PBP(variables, offsets, literals, p, q, weights, scale, groups, grouped, hidden)
+
+
+def require_simplified(pbp: PBP, source: str) -> None:
+    """As much of that form as keeps a kernel within its arrays."""
+    require(np.diff(pbp.offsets).all(), "a factor has no literals", source)
+    mentions = owners(pbp.offsets) << 32 | np.abs(pbp.literals)
+    require(np.diff(np.sort(mentions)).all(), "a factor repeats a variable", source)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pbpkit.formats.container import Arrays, indices_of, offsets_in, require
-from pbpkit.formats.instance import pack_instance, unpack_instance
+from pbpkit.formats.instance import pack_instance, require_simplified, unpack_instance
 from pbpkit.model.arrays import Ints, Longs, owners
 from pbpkit.model.schedule import NO_NODE, Schedule
 from pbpkit.model.weights import Weights
@@ -41,9 +41,8 @@ def unpack_schedule(header: dict[str, Any], arrays: Arrays, weights: Weights, so
 
 def _check_leaves(schedule: Schedule, source: str) -> None:
     pbp = schedule.pbp
-    require(np.diff(pbp.offsets).all(), "a factor has no literals", source)
+    require_simplified(pbp, source)
     factors, variables = owners(pbp.offsets), np.abs(pbp.literals)
-    require(np.diff(np.sort(_pairs(factors, variables))).all(), "a factor repeats a variable", source)
     held = _pairs(owners(schedule.scope_offsets), schedule.scopes)
     require((np.diff(held) > 0).all(), "a leaf's axes are not in ascending order", source)
     needed = _pairs(schedule.leaf_of_factors[factors], schedule.axis_of_variables()[variables])

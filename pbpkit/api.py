@@ -86,7 +86,6 @@ def count(
     jobs: int | None = None,
     cache: bool = True,
     cache_dir: Path | None = None,
-    parts: int | None = None,
     scheduler: Any = None,
 ) -> Result:
     """The weighted model count of a formula, or the probability of the evidence in a network.
@@ -104,13 +103,12 @@ def count(
         jobs: How many cores to use; by default all that are available.
         cache: Whether to use the disk cache.
         cache_dir: Its folder; by default the user's cache folder.
-        parts: Count in about this many parts. Each is cached as it finishes, so a stopped count can continue.
-        scheduler: Where to run the parts: "local", a Dask scheduler's address, a Dask client, or an `Executor`.
+        scheduler: Where to spread a long count: "local", a Dask scheduler's address, a Dask client, or an `Executor`.
     """
     limits = Limits(timeout, memory, jobs)
     model = _as_model(model, weights, projection)
     store = Cache(cache_dir) if cache else None
-    return count_within(model, evidence, backend, exact, limits, store, encoding, parts, scheduler)
+    return count_within(model, evidence, backend, exact, limits, store, encoding, scheduler, bounded=True)
 
 
 def compile_circuit(

@@ -1,6 +1,7 @@
 """The backends by name. Each is imported when first used, so that the command starts quickly."""
 
 import dataclasses
+import functools
 import importlib
 from collections.abc import Callable
 from types import ModuleType
@@ -11,6 +12,7 @@ from pbpkit.errors import InputError
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.wide import RELATIVE_ERROR, ROUNDING, Number, Wide
+from pbpkit.parts import Ledger
 
 if TYPE_CHECKING:
     from pbpkit.encode.whole import Encoded
@@ -34,12 +36,14 @@ COMPILERS = {
     "jointree": "pbpkit.compile.jointree.circuit",
     "sdd": "pbpkit.compile.sdd.circuit",
 }
+IN_PARTS = ("auto", "search", "jointree")  # whose `count` also takes a ledger
 PROJECTING = ("auto", "search")
 DEFAULT = "auto"
 
 
-def counter(backend: str, encoding: str = DIRECT) -> Counter:
+def counter(backend: str, encoding: str = DIRECT, ledger: Ledger | None = None) -> Counter:
     count = _module(backend, COUNTERS, "count").count
+    count = functools.partial(count, ledger=ledger) if backend in IN_PARTS else count
     if encoding in MINIMAL:
         from pbpkit.search import minimal
 

@@ -190,7 +190,7 @@ class Circuit:
             if scheduler is None or not len(rows):
                 evaluation = self._evaluate((rows, marginals, mpe), limits)
             else:
-                from pbpkit.workers import workers_of
+                from pbpkit.parts.workers import workers_of
 
                 self._queries(limits).check(rows)  # here, where a row still has its number
                 with workers_of(scheduler, limits) as workers:

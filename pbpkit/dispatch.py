@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 from pbpkit import backends
 from pbpkit.cache import Cache
 from pbpkit.encode import DIRECT, MINIMAL, Observed, encode, require_encoding, resolved
-from pbpkit.errors import InputError
+from pbpkit.errors import InputError, LimitError
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.evidence import Evidence
 from pbpkit.model.formulas import Formulas
 from pbpkit.model.wide import Wide
+from pbpkit.parts import Ledger
 from pbpkit.result import Result
 
 if TYPE_CHECKING:  # counting needs nothing of circuits, and starts faster without them
@@ -31,16 +32,19 @@ def count_within(
     limits: Limits,
     cache: Cache | None = None,
     encoding: str = DIRECT,
-    parts: int | None = None,
     scheduler: Any = None,
+    *,
+    bounded: bool = False,
 ) -> Result:
+    """`bounded` says that this count is the user's answer, so that a lower bound on it is worth telling at a limit."""
     require_encoding(model, encoding)
-    in_parts = parts is not None or scheduler is not None
-    if in_parts and (encoding in MINIMAL or not isinstance(model, Model)):
-        raise InputError("neither a circuit nor a minimum-cardinality encoding can be counted in parts")
+    if scheduler is not None and (backend not in backends.IN_PARTS or encoding in MINIMAL):
+        cause = f"the encoding {encoding}" if encoding in MINIMAL else f"the backend {backend}"
+        raise InputError(f"{cause} cannot count in parts, as a scheduler needs; {', '.join(backends.IN_PARTS)} can")
     if not isinstance(model, Model):
         return _circuit(model, backend)._count(evidence, exact, limits)
-    counter = backends.counter(backend, encoding)
+    ledger = Ledger(backend, cache)
+    counter = backends.counter(backend, encoding, ledger)
     if isinstance(model, CNF) and model.projected and backend not in backends.PROJECTING:
         raise InputError(f"the formula asks for a projected count, which the backend {backend} cannot make; use search")
     start = time.perf_counter()
@@ -53,14 +57,22 @@ def count_within(
         return Result(*known, True, time.perf_counter() - start)
     with limits.enforced(), contextlib.ExitStack() as stack:
         pbp = _encoded(model, observed, exact, encoding, limits, cache)
-        if in_parts:
-            from pbpkit.parts import Splitter
-            from pbpkit.workers import workers_of
+        if scheduler is not None:
+            from pbpkit.parts.workers import workers_of
 
-            counter = Splitter(backend, parts, stack.enter_context(workers_of(scheduler, limits)), cache)
-        number, backend = backends.count_accurately(counter, pbp, limits, exact)
+            ledger.workers = stack.enter_context(workers_of(scheduler, limits))
+        try:
+            with limits.enforced():
+                number, backend = backends.count_accurately(counter, pbp, limits, exact)
+        except (LimitError, KeyboardInterrupt) as error:
+            if bounded and ledger.bound and not pbp.signed:
+                bound = Result(ledger.bound, backend, False, time.perf_counter() - start)
+                error.lower_bound = bound  # type: ignore[union-attr]
+                error.args = (f"{str(error) or 'interrupted'}; a lower bound, from the finished parts, is {bound}",)
+            raise
     if cache:
         cache.store_count(key, number, backend)
+    ledger.close()
     return Result(number, backend, False, time.perf_counter() - start)
 
 

@@ -1,8 +1,10 @@
+from collections.abc import Sequence
 from typing import Generic, TypeVar, type_check_only
 
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.arrays import Ints
+from pbpkit.model.schedule import Part
 from pbpkit.model.wide import Number
 
 _T = TypeVar("_T")
@@ -13,7 +15,7 @@ class Search(Generic[_T]):
     def run(self, effort: int, limits: Limits, /) -> _T | None:
         """Go on for about `effort` ticks; None if that does not finish."""
     @property
-    def progress(self) -> float: ...
+    def spent(self) -> int: ...
     @property
     def decisions(self) -> int: ...
     @property
@@ -21,7 +23,14 @@ class Search(Generic[_T]):
     @property
     def evictions(self) -> int: ...
 
-class WideSearch(Search[Number]): ...
-class ExactSearch(Search[Number]): ...
+@type_check_only
+class PartsSearch(Search[Number]):
+    def restart(self, parts: Sequence[Part], /) -> None:
+        """Drop the work in hand, and count the sum of these instead, the last first."""
+    def remainder(self, least: int, /) -> tuple[Number, tuple[Part, ...]]:
+        """The sum of all that is finished, and the open parts. Work of fewer than `least` ticks makes no new part."""
+
+class WideSearch(PartsSearch): ...
+class ExactSearch(PartsSearch): ...
 class MinimalWideSearch(Search[Number]): ...
 class MinimalExactSearch(Search[Number]): ...

@@ -10,6 +10,9 @@
 // Projection. Shown variables are decided first, so a component that branches on a hidden one has no other kind. It
 // counts 1 as soon as one branch does.
 //
+// Parts. A part's literals are assumed: each is decided before anything else in its component, and has no other branch.
+// A component with such a literal is neither looked up nor stored, so the cache serves every part.
+//
 // The algebra says what a count is: a number, or a node of a circuit.
 #pragma once
 
@@ -19,6 +22,8 @@
 #include "search/solver.hpp"
 
 namespace pbpkit::search {
+
+using Part = std::vector<Literal>;
 
 // An instance renumbered in the order of the plan, with the plan's share of each variable's branching score.
 struct Ranked {
@@ -43,34 +48,76 @@ class Counter {
         components_(ranked.pbp, propagator_, ranked.priorities),
         cache_(cache_bytes),
         frames_(1),
+        scale_(ranked.pbp.scale),
         shown_(ranked.shown) {
     weigh_literals(ranked);
-    Frame& root = frames_[0];
-    root.forced = true;
-    algebra_.start(root.product);
-    for (int weight : ranked.pbp.scale) algebra_.multiply(root.product, algebra_.weight(weight));
+    frames_[0].forced = frames_[0].assumed = true;
     components_.split_all();
-    take_known(root);
+    open_root();
+  }
+
+  // Drops the work in hand, and counts the instance under these literals instead. They must be shown.
+  void restart(Part part) {
+    // A count other than zero on the spine shows that no sibling above it is unsatisfiable.
+    size_t trusted = result_ ? 0 : spine();
+    while (trusted && !(has_first(frames_[trusted]) && !algebra_.is_zero(frames_[trusted].first))) --trusted;
+    if (!result_ && propagator_.learned_uses() != frames_[trusted].learned_uses)
+      cache_.forget_since(frames_[trusted].moment);
+    for (; top_; --top_) close(frames_[top_], false);
+    part_ = std::move(part);
+    result_.reset();
+    open_root();
+  }
+
+  // Returns the sum of the finished branches on the spine, and appends the rest as parts, the largest first.
+  // It goes down as far as a finished branch that took `least` ticks, or else some way, to leave parts for others.
+  Value divide(std::vector<Part>& open, Ticks least) {
+    size_t end = 0;
+    for (size_t depth = 1, decided = 0, last = spine(); depth <= last && decided < MOST_DIVISIONS; ++depth) {
+      const Frame& frame = frames_[depth];
+      if (spent_ - frame.began < least) break;
+      if (!frame.forced && !frame.assumed && (++decided <= LEAST_DIVISIONS || frame.second)) end = depth;
+    }
+    Part part = part_;
+    Value outer = algebra_.weight(ONE), finished = algebra_.weight(ZERO);
+    for (size_t depth = 1; depth <= end; ++depth) {
+      const Frame& frame = frames_[depth];
+      algebra_.multiply(outer, frames_[depth - 1].product);
+      if (frame.forced || frame.assumed) continue;
+      part.push_back(negated(frame.decision));
+      if (frame.second) {
+        Value term = outer;
+        algebra_.multiply(term, frame.first);
+        finished = algebra_.add(finished, term);
+      } else {
+        open.push_back(part);
+        part.back() = frame.decision;
+      }
+    }
+    open.push_back(std::move(part));
+    return finished;
   }
 
   // Goes on for about `effort`. Returns the count once it is known.
   std::optional<Value> run(Ticks effort, Poller& poller) {
-    poller.progress = [this] { return progress(); };
-    for (const Ticks start = poller.spent(); !result_ && poller.spent() - start < effort;) {
+    if (!poller.progress) poller.progress = [this] { return progress(); };
+    for (const Ticks start = poller.spent(), before = spent_; !result_ && poller.spent() - start < effort;) {
       step(poller);
       poller.tick(40 + std::exchange(propagator_.spent, 0) + std::exchange(components_.spent, 0));
+      spent_ = before + poller.spent() - start;
     }
     return result_;
   }
 
-  // The share of the branches that are done, the last component of each standing for all of them.
+  // The share of the branches on the spine that are done.
   double progress() const {
     double done = 0, share = 1;
-    for (size_t depth = 1; depth <= top_ && frames_[depth - 1].next == frames_[depth - 1].end; ++depth)
-      if (!frames_[depth].forced) share /= 2, done += frames_[depth].second ? share : 0;
+    for (size_t depth = 1, last = spine(); depth <= last; ++depth)
+      if (!frames_[depth].forced && !frames_[depth].assumed) share /= 2, done += frames_[depth].second ? share : 0;
     return done;
   }
 
+  Ticks spent() const { return spent_; }
   uint64_t decisions() const { return decisions_; }
   uint64_t conflicts() const { return conflicts_ + solver_.conflicts; }
   uint64_t evictions() const { return cache_.evictions(); }
@@ -80,19 +127,49 @@ class Counter {
   // Models are scarce while conflicts outweigh branches and calls of the solver, at these prices.
   static constexpr double SCARCITY_DECAY = 0.2, SOLVER_PRICE = 1, MOST_SCARCITY = 100;
   static constexpr Ticks SOLVER_BUDGET = 20'000'000;  // past it, the search splits the question
+  static constexpr size_t LEAST_DIVISIONS = 16, MOST_DIVISIONS = 256;
 
   // One component being counted, and the branch of it that is open.
   struct Frame {
     Component component{};
     Literal decision = 0;
-    bool second = false, forced = false;
-    bool has_model = false;               // the solver's phases are a model of the open branch
-    size_t trail = 0, next = 0, end = 0;  // its parts from `next` to `end` are still to count
+    bool second = false, forced = false, assumed = false;  // an assumed branch is a second one, after a zero
+    bool has_model = false;                                // the solver's phases are a model of the open branch
+    size_t trail = 0, next = 0, end = 0;                   // its parts from `next` to `end` are still to count
     Components::Mark mark{};
     uint64_t moment = 0, learned_uses = 0;
+    Ticks began = 0;
     Value first{};
     Product product{};
   };
+
+  static bool has_first(const Frame& frame) { return frame.second && !frame.assumed; }
+
+  // The depth down to which each component is the last of its branch, so that its branches are parts of the whole.
+  size_t spine() const {
+    size_t depth = 0;
+    while (depth < top_ && frames_[depth].next == frames_[depth].end &&
+           variable_of(frames_[depth + 1].decision) <= shown_)
+      ++depth;
+    return depth;
+  }
+
+  // A literal of the part whose variable is open and in the component; 0 if there is none.
+  Literal assumption_in(const Component& component) {
+    components_.spent += Ticks(part_.size());
+    for (Literal literal : part_)
+      if (propagator_.is_open(literal) && components_.owners[variable_of(literal)] == component.id) return literal;
+    return 0;
+  }
+
+  void open_root() {
+    Frame& root = frames_[0];
+    root.moment = cache_.now();
+    root.learned_uses = propagator_.learned_uses();
+    algebra_.start(root.product);
+    for (int weight : scale_) algebra_.multiply(root.product, algebra_.weight(weight));
+    take_known(root);
+  }
 
   void weigh_literals(const Ranked& ranked) {
     const PBP& pbp = ranked.pbp;
@@ -125,8 +202,8 @@ class Counter {
       frame.has_model = false;
       return branch({negated(frame.decision), Propagator::DECISION}, poller);
     }
-    if (frame.second) value = algebra_.add(frame.first, value);
-    cache_.store(frame.component.key, value, poller);
+    if (has_first(frame)) value = algebra_.add(frame.first, value);
+    if (!frame.assumed) cache_.store(frame.component.key, value, poller);
     algebra_.multiply(frames_[--top_].product, value);
     poller.tick(60);
   }
@@ -135,11 +212,14 @@ class Counter {
     if (++top_ == frames_.size()) frames_.emplace_back();
     if (++decisions_ % DECISIONS_PER_DECAY == 0) propagator_.decay();
     Frame& frame = frames_[top_];
-    frame.decision = components_.choose(component);
+    const Literal assumption = frames_[top_ - 1].assumed ? assumption_in(component) : 0;
+    frame.decision = assumption ? assumption : components_.choose(component);
     frame.component = component;
-    frame.has_model = frames_[top_ - 1].has_model;
+    frame.has_model = frames_[top_ - 1].has_model && !assumption;
     if (frame.has_model) frame.decision = solver_.phase(variable_of(frame.decision));
-    frame.second = frame.forced = false;
+    frame.second = frame.assumed = assumption;
+    frame.forced = false;
+    frame.began = spent_;
     branch({frame.decision, Propagator::DECISION}, poller);
   }
 
@@ -182,6 +262,9 @@ class Counter {
     const std::vector<Literal>& trail = propagator_.trail();
     for (size_t i = frame.trail; i < trail.size(); ++i) algebra_.multiply(frame.product, literals_[trail[i]]);
     for (int weight : components_.settled) algebra_.multiply(frame.product, algebra_.weight(weight));
+    if (frame.assumed)
+      for (Literal literal : part_)
+        if (propagator_.is_true(negated(literal))) algebra_.multiply(frame.product, algebra_.weight(ZERO));
     take_known(frame);
     return true;
   }
@@ -197,7 +280,9 @@ class Counter {
     std::vector<Component>& parts = components_.stack;
     frame.next = frame.end = frame.mark.components;
     for (size_t i = frame.next; i < parts.size(); ++i) {
-      if (parts[i].size == 1)
+      if (frame.assumed && assumption_in(parts[i]))
+        std::swap(parts[frame.end++], parts[i]);
+      else if (parts[i].size == 1)
         algebra_.multiply(frame.product, count_alone(components_.only_literal(parts[i])));
       else if (const Value* known = cache_.find(parts[i].key))
         algebra_.multiply(frame.product, *known);
@@ -232,7 +317,10 @@ class Counter {
   ComponentCache<Value> cache_;
   std::vector<Value> literals_;  // each times its one-literal factors
   std::vector<Frame> frames_;    // kept beyond the top, with their buffers
+  std::vector<int32_t> scale_;
+  Part part_;
   int shown_;
+  Ticks spent_ = 0;
   double scarcity_ = 0;
   size_t top_ = 0;
   Product scratch_{};

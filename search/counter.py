@@ -6,6 +6,7 @@ from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.wide import Number
+from pbpkit.parts import Ledger
 from pbpkit.search._search import ExactSearch, WideSearch
 from pbpkit.search.preparation import Candidate, Preparation
 from pbpkit.search.preprocess import ALL_STEPS, Step
@@ -17,12 +18,16 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def count(pbp: PBP, limits: Limits, exact: bool) -> Number:
-    return search(ExactSearch if exact else WideSearch, pbp, ALL_STEPS, limits).result
+def count(pbp: PBP, limits: Limits, exact: bool, ledger: Ledger | None = None) -> Number:
+    ledger = ledger or Ledger()
+    with ledger.counting(pbp, exact):
+        return search(ExactSearch if exact else WideSearch, pbp, ALL_STEPS, limits, ledger).result
 
 
-def search(kernel: "type[Search[T]]", pbp: PBP, steps: tuple[Step, ...], limits: Limits) -> Searched[T]:
+def search(
+    kernel: "type[Search[T]]", pbp: PBP, steps: tuple[Step, ...], limits: Limits, ledger: Ledger | None = None
+) -> Searched[T]:
     preparation = Preparation(Candidate(simplify(pbp, limits), limits), steps)
-    searched = Race(preparation, kernel, no_tables, limits).run()
+    searched = Race(preparation, kernel, no_tables, limits, ledger).run()
     assert searched is not None
     return searched

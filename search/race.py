@@ -4,6 +4,8 @@ A plan predicts what tables will take, but nothing predicts a search. So the sea
 and beside it the instance is preprocessed and its plan improved. The race ends when the search finishes, or when
 another round would cost too much beside the tables. Efforts are counted and each round waits for both sides, so the
 winner, and with it the last digit of the answer, is the same on every run and for any number of cores.
+
+With a ledger the searches leave checkpoints, start from one, and run on its workers if it has any.
 """
 
 import math
@@ -13,24 +15,48 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from pbpkit.encode.simplify import Simplified
 from pbpkit.limits import Limits
+from pbpkit.model.arrays import ints
+from pbpkit.parts import FIRST_CHECKPOINT, Checkpoint, Guide, Ledger, Tally
 from pbpkit.plan import FIRST_EFFORT, GROWTH, MOST_EFFORT, PLANNING_SHARE
 from pbpkit.search.preparation import Candidate, Preparation
+from pbpkit.search.runner import Runner, SpreadRunner
 
 if TYPE_CHECKING:
+    from pbpkit.parts.workers import Workers
     from pbpkit.search._search import Search
 
 T = TypeVar("T")
 
 WORTH_RESTARTING = 2  # times less predicted work
+NEARLY_DONE = 0.5  # of a round: a search that seems to need less is neither restarted nor kept waiting
 FIRST_SECOND_SEARCH = 30_000_000  # the effort from which a second search shares the other core
-LAP = 300_000_000  # the two searches meet this often, once they have a core each
+FIRST_SPREADING = 200_000_000  # and that from which the searches go to the workers
+SEARCH_SHARE = 0.5  # of the tables' cost, that each search gets in all
 FULL_GUIDANCE, WEAK_GUIDANCE = 1e7, 10  # the plan's part in a variable's score, beside its number of open factors
-LONGEST_ROUND = 2**60
 
 
 class Searched(NamedTuple, Generic[T]):
     result: T
-    simplified: Simplified  # the instance that it ran on
+    simplified: Simplified  # the instance that it ran on; without images if that came from a checkpoint
+
+
+Step = Callable[[Limits], Searched[T] | None]
+
+
+class _Rival(NamedTuple, Generic[T]):
+    runner: Runner[T]
+    candidate: Candidate | None  # None if it came from a checkpoint
+
+    def is_behind(self, newest: Candidate, guidance: float, effort: float) -> bool:
+        """Whether a new search, with this guidance, should take its place before a round of this effort."""
+        own = self.runner.tally.method
+        guided = max(own.guidance, guidance) > WEAK_GUIDANCE
+        outplanned = guided and newest.tables.plan.work * WORTH_RESTARTING < own.work
+        return (outplanned or self.candidate not in (newest, None)) and self.runner.remaining() >= NEARLY_DONE * effort
+
+    def searched(self, result: T) -> Searched[T]:
+        own = self.candidate.simplified if self.candidate else Simplified(self.runner.tally.method.pbp, ints())
+        return Searched(result, own)
 
 
 def no_tables(_: Candidate) -> float:
@@ -38,85 +64,130 @@ def no_tables(_: Candidate) -> float:
 
 
 class Race(Generic[T]):
-    """`cost(candidate)` is what its tables would take, in ticks; infinite where they cannot run."""
+    """`cost(candidate)` is what its tables would take, in ticks; infinite where they cannot run.
+
+    A ledger needs a kernel that can count in parts.
+    """
 
     def __init__(
-        self, preparation: Preparation, kernel: "type[Search[T]]", cost: Callable[[Candidate], float], limits: Limits
+        self,
+        preparation: Preparation,
+        kernel: "type[Search[T]]",
+        cost: Callable[[Candidate], float],
+        limits: Limits,
+        ledger: Ledger | None = None,
     ) -> None:
         self._preparation, self._kernel, self._cost, self._limits = preparation, kernel, cost, limits
-        self._runners: list[_Runner[T]] = []
+        self._ledger, self._thread = ledger, threading.current_thread()
+        self._rivals: list[_Rival[T]] = []
+        self._stage = Checkpoint(effort=FIRST_EFFORT, prepared=False)
 
     def run(self) -> Searched[T] | None:
-        """The search's result, or None if the tables of the preparation's best candidate should run."""
-        preparation, effort = self._preparation, float(FIRST_EFFORT)
-        while effort < PLANNING_SHARE * (cost := self._cost(preparation.best)):
-            if not preparation.newest.has_logic and math.isfinite(cost):
-                if effort > MOST_EFFORT:
+        """The search's result, or None if tables should run: the ledger's, or else those of the best candidate."""
+        try:
+            searched = self._rounds() or self._laps()
+            if searched:
+                self._report()
+            return searched
+        finally:
+            self._rivals.clear()  # their caches make room for the tables
+            if self._ledger and self._ledger.workers:
+                self._ledger.workers.release()
+
+    def _rounds(self) -> Searched[T] | None:
+        preparation, limits = self._preparation, self._limits
+        while (effort := self._stage.effort) < PLANNING_SHARE * (cost := self._cost(preparation.best)):
+            searching = preparation.newest.has_logic or math.isinf(cost)
+            if self._ledger and effort >= FIRST_CHECKPOINT and (checkpoint := self._ledger.resume()):
+                self._stage = checkpoint
+                self._rivals = [_Rival(Runner(self._kernel, tally), None) for tally in checkpoint.searches]
+                for rival in self._rivals:
+                    if not rival.runner.tally.open:
+                        return rival.searched(rival.runner.tally.finished)
+                if checkpoint.prepared:
                     break
-                preparation.best.improve(effort, self._limits)
+                effort = checkpoint.effort
+            if effort > MOST_EFFORT:
+                if searching:
+                    self._renew(0)
+                    self._renew(1)
+                    tables = Tally(preparation.best.tables.schedule(), None) if cost < math.inf else None
+                    self._stage = Checkpoint(tables=tables, effort=SEARCH_SHARE * cost)
+                break
+            if not searching:
+                preparation.best.improve(effort, limits)
             elif searched := self._round(effort):
                 return searched
-            effort = min(effort * GROWTH, LONGEST_ROUND)
-        self._runners.clear()  # their caches make room for the tables
+            self._stage = Checkpoint(effort=effort * GROWTH, prepared=False)
         return None
 
     def _round(self, effort: float) -> Searched[T] | None:
-        first = self._runner(0)
-        if effort <= MOST_EFFORT:
-            return beside(lambda own: first.run(effort, own), lambda own: self._prepare(effort, own), self._limits)
-        second = self._runner(1)
-        for _ in range(math.ceil(effort / LAP)):
-            if searched := beside(lambda own: first.run(LAP, own), lambda own: second.run(LAP, own), self._limits):
-                return searched
-        return None
+        self._renew(0)
+        return self._both(lambda own: self._lead(effort, own), lambda own: self._prepare(effort, own))
+
+    def _lead(self, effort: float, limits: Limits) -> Searched[T] | None:
+        searched = self._advance(0, effort, limits)
+        if not searched and self._rivals[0].runner.remaining() < NEARLY_DONE**2 * effort:
+            return self._advance(0, NEARLY_DONE * effort, limits)
+        return searched
 
     def _prepare(self, effort: float, limits: Limits) -> Searched[T] | None:
         if effort >= FIRST_SECOND_SEARCH and (self._preparation.settled or effort >= 10 * FIRST_SECOND_SEARCH):
             share = 0.5 if self._preparation.settled else 0.1
-            if searched := self._runner(1).run(share * effort, limits):
+            self._renew(1)
+            if searched := self._advance(1, share * effort, limits):
                 return searched
             effort -= share * effort
         self._preparation.advance(effort, limits)
         return None
 
-    def _runner(self, index: int) -> "_Runner[T]":
+    def _laps(self) -> Searched[T] | None:
+        """Once preparation has ended, the two searches have a core each."""
+        while self._stage.prepared and self._rivals and self._rivals[0].runner.spent < self._stage.effort:
+            if searched := self._both(lambda own: self._advance(0, None, own), lambda own: self._advance(1, None, own)):
+                return searched
+        return None
+
+    def _renew(self, place: int) -> None:
         newest = self._preparation.newest
-        if index == len(self._runners) or self._runners[index].is_behind(newest):
-            self._runners[index : index + 1] = [_Runner(self._kernel, newest, contrary=index > 0)]
-        return self._runners[index]
+        plan, pbp, guidance = newest.tables.plan, newest.simplified.pbp, _guidance(newest, contrary=place > 0)
+        if place == len(self._rivals) or self._rivals[place].is_behind(newest, guidance, self._stage.effort):
+            guide = Guide(pbp, plan.depths()[: pbp.variables + 1], guidance, plan.work)
+            self._rivals[place : place + 1] = [_Rival(Runner(self._kernel, Tally(guide, None)), newest)]
+
+    def _advance(self, place: int, effort: float | None, limits: Limits) -> Searched[T] | None:
+        rival = self._rivals[place]
+        if (workers := self._workers()) and not isinstance(rival.runner, SpreadRunner):
+            rival = self._rivals[place] = rival._replace(runner=SpreadRunner(self._kernel, rival.runner.tally, workers))
+        tallied = self._ledger and self._stage.effort >= FIRST_CHECKPOINT
+        result = rival.runner.run(effort or rival.runner.stride, limits, self._report if tallied else None)
+        return None if result is None else rival.searched(result)
+
+    def _both(self, main: Step[T], other: Step[T]) -> Searched[T] | None:
+        alone = self._limits.jobs == 1 or self._workers()
+        return main(self._limits) or other(self._limits) if alone else beside(main, other, self._limits)
+
+    def _workers(self) -> "Workers | None":
+        return self._ledger.workers if self._ledger and self._stage.effort >= FIRST_SPREADING else None
+
+    def _report(self) -> None:
+        if self._ledger and self._stage.effort >= FIRST_CHECKPOINT and threading.current_thread() is self._thread:
+            self._ledger.record(self._stage._replace(searches=[rival.runner.tally for rival in self._rivals]))
 
 
-class _Runner(Generic[T]):
-    """One search. The first follows the plan as far as its width suggests; a contrary one does the opposite."""
-
-    def __init__(self, kernel: "type[Search[T]]", candidate: Candidate, contrary: bool) -> None:
-        plan, variables = candidate.tables.plan, candidate.simplified.pbp.variables
-        self._candidate, self._work, self._kernel = candidate, plan.work, kernel
-        self._depths = plan.depths()[: variables + 1]
-        # As in sharpSAT-TD: a plan much narrower than the instance dictates the order, and a wide one breaks ties.
-        width = math.log2(plan.largest + 2)
-        self._guidance = min(FULL_GUIDANCE, 100 * math.exp(min(50, variables / width)) / (variables + 1))
-        if contrary:
-            self._guidance = 0 if self._guidance > WEAK_GUIDANCE else FULL_GUIDANCE
-        self._search: Search[T] | None = None
-
-    def is_behind(self, newest: Candidate) -> bool:
-        outplanned = self._guidance > 0 and newest.tables.plan.work * WORTH_RESTARTING < self._work
-        return newest is not self._candidate or outplanned
-
-    def run(self, effort: float, limits: Limits) -> Searched[T] | None:
-        simplified = self._candidate.simplified
-        if self._search is None:
-            self._search = self._kernel(simplified.pbp, self._depths, self._guidance, limits.memory // 2)
-        result = self._search.run(int(effort), limits)
-        return None if result is None else Searched(result, simplified)
+def _guidance(candidate: Candidate, contrary: bool) -> float:
+    """The first search follows the plan as far as its width suggests; a contrary one does the opposite."""
+    plan, pbp = candidate.tables.plan, candidate.simplified.pbp
+    # As in sharpSAT-TD: a plan much narrower than the instance dictates the order, and a wide one breaks ties.
+    width = math.log2(plan.largest + 2)
+    guidance = min(FULL_GUIDANCE, 100 * math.exp(min(50, pbp.variables / width)) / (pbp.variables + 1))
+    if contrary:
+        return 0 if guidance > WEAK_GUIDANCE else FULL_GUIDANCE
+    return guidance
 
 
 def beside(main: Callable[[Limits], T | None], other: Callable[[Limits], T | None], limits: Limits) -> T | None:
-    """The result of `main`, or else that of `other`; on two cores where there are two."""
-    if limits.jobs == 1:
-        result = main(limits)
-        return other(limits) if result is None else result
+    """The result of `main`, or else that of `other`, which runs on another core."""
     own = limits.cancellable(jobs=limits.jobs - 1)
     results: list[T | None] = []
     failures: list[BaseException] = []

@@ -162,15 +162,15 @@ def findings(folder, name, words, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=10, help="for each reader")
+    parser.add_argument("--seconds", type=float, default=10, help="of processor time, for each file")
     parser.add_argument("--only", default="", help="a pattern for the names of the files to mutate")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     options, found = parser.parse_args(), 0
     with tempfile.TemporaryDirectory() as folder:
         for name, words in targets(Path(folder)).items():
             if re.search(options.only, name):
-                end, seeds = time.monotonic() + options.seconds, itertools.count(options.first)
-                in_time = itertools.takewhile(lambda _, end=end: time.monotonic() < end, seeds)
+                end, seeds = time.process_time() + options.seconds, itertools.count(options.first)
+                in_time = itertools.takewhile(lambda _, end=end: time.process_time() < end, seeds)
                 for finding in findings(Path(folder), name, words, in_time):
                     found += 1
                     print(finding, flush=True)

@@ -1,4 +1,4 @@
-"""Imports run one way: model <- formats, encode, plan <- search <- compile <- hybrid, learn <- API <- cli."""
+"""Imports run one way: model <- formats, encode, plan, parts <- search <- compile <- hybrid, learn <- API <- cli."""
 
 import ast
 from pathlib import Path
@@ -12,7 +12,7 @@ LAYERS = [
     {"errors"},
     {"limits"},
     {"model"},
-    {"formats", "encode", "plan"},
+    {"formats", "encode", "plan", "parts"},
     {"search"},
     {"compile"},
     {"hybrid", "learn"},

@@ -1,26 +1,50 @@
 """Counts in parts: on a real local Dask cluster, on executors, and resumed from the cache."""
 
+import dataclasses
+import json
 import os
 import random
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from command import COMMAND, pbpkit_process, write_hopeless
 from command import pbpkit as command
-from command import pbpkit_process, write_hopeless
+from generators import random_network, random_pbp
 
 import pbpkit
-from pbpkit import parts, workers
+from pbpkit import parts
+from pbpkit.cache import Cache
+from pbpkit.compile import auto, jointree
+from pbpkit.compile.jointree import parts as slices
+from pbpkit.encode import DIRECT, encode
+from pbpkit.encode.simplify import simplify
+from pbpkit.limits import Limits
+from pbpkit.model.enumeration import count_by_enumeration
+from pbpkit.parts import Ledger, workers
+from pbpkit.plan import TablePlan
+from pbpkit.search import race, runner
+
+WEIGHTS = {v: Fraction(v % 9 + 1, 10) for v in range(1, 41)}
 
 
-def clauses_of(seed, variables=50, ratio=2):
+def clauses_of(seed, variables=40, ratio=2):
     rng = random.Random(seed)
     return [[rng.choice((v, -v)) for v in rng.sample(range(1, variables + 1), 3)] for _ in range(ratio * variables)]
+
+
+def suited_to(backend, seed):
+    """Tables have many cheap slices only if nearly all of their work is in a few."""
+    if backend != "jointree":
+        return clauses_of(seed)
+    rng = random.Random(seed)
+    return [[rng.choice((v, -v)) for v in rng.sample(range(1, 25), 6)] for _ in range(60)] + [[40, 1]]
 
 
 @pytest.fixture(scope="module")
@@ -32,88 +56,230 @@ def client():
 
 
 @pytest.fixture
-def tasks(monkeypatch):
-    """The tasks run in this process."""
-    seen, solve = [], parts.solve
-    monkeypatch.setattr(parts, "solve", lambda whole, task, limits: (seen.append(task), solve(whole, task, limits))[1])
+def hasty(monkeypatch):
+    """Small instances go through every stage, each with many parts."""
+    for module, name, value in [
+        *((module, "FIRST_CHECKPOINT", 0) for module in (race, jointree)),
+        *((race, "FIRST_EFFORT", 50_000), (race, "FIRST_SPREADING", 0), (race, "MOST_EFFORT", 400_000)),
+        *((runner, "LAP", 200_000), (jointree, "PART_COST", 20_000), (slices, "SHORTEST_TASK", 1)),
+        *((parts, "SHORTEST_PAUSE", 1000), (slices, "MOST_PARTS", 16)),
+    ]:
+        monkeypatch.setattr(module, name, value)
+
+
+@pytest.fixture
+def stops(monkeypatch, hasty):
+    """Time runs out at every checkpoint whose number is a multiple of `every`."""
+    record = Ledger.record
+
+    class Stops(list):
+        every = 0
+
+    def recording(self, checkpoint):
+        record(self, checkpoint)
+        seen.append(checkpoint)
+        if seen.every and len(seen) % seen.every == 0:
+            raise Limits().out_of_time()
+
+    seen = Stops()
+    monkeypatch.setattr(Ledger, "record", recording)
     return seen
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_parts_sum_to_the_whole(monkeypatch, tasks, seed):
-    monkeypatch.setattr(parts, "EASY", 0)
-    rng, clauses = random.Random(seed), [*clauses_of(seed, 20), [1, -2], [-1, 2]]
-    options = {"weights": {rng.choice((v, -v)): Fraction(rng.randint(-2, 9), 10) for v in range(1, 21)}, "cache": False}
-    options |= {"projection": rng.sample(range(2, 21), 10)} if seed % 3 == 0 else {}
-    backend = "search" if seed % 3 == 0 else ["auto", "jointree", "add", "pysat"][seed % 4]
-    whole = pbpkit.count(clauses, exact=True, **options).value
-    assert pbpkit.count(clauses, exact=True, parts=8, backend=backend, **options).value == whole
-    assert len(tasks) > 1 or whole == 0
-    assert float(pbpkit.count(clauses, parts=8, backend=backend, **options)) == pytest.approx(float(whole), rel=1e-9)
+def until_done(model, **options):
+    """The result, and the bound that each stopped run gave."""
+    bounds = []
+    while len(bounds) < 500:
+        try:
+            return pbpkit.count(model, **options), bounds
+        except pbpkit.LimitError as error:
+            bounds.append(error.lower_bound and error.lower_bound.value)
+    pytest.fail("the runs make no progress")
 
 
-def test_a_network_in_parts(monkeypatch, instances, tasks):
-    monkeypatch.setattr(parts, "EASY", 0)
-    model = pbpkit.load(instances / "misconception.uai")
-    assert pbpkit.count(model, parts=4, exact=True, cache=False).value == 7201840
-    assert len(tasks) > 1
+@pytest.mark.kernel
+@pytest.mark.parametrize("exact", [False, True])
+def test_slices_sum_to_the_whole(monkeypatch, exact):
+    monkeypatch.setattr(slices, "SHORTEST_TASK", 1)
+    for seed in range(60):
+        rng, limits = random.Random(seed), Limits()
+        pbp = random_pbp(rng) if seed % 2 else encode(random_network(rng), {}, limits, True, DIRECT)
+        schedule = TablePlan(simplify(pbp, limits).pbp, limits).schedule()
+        axes = sorted(set(schedule.axis_of_variables()[1:].tolist()))
+        every = [()]
+        for axis in rng.sample(axes, min(len(axes), 3)):
+            every = [(*part, state) for part in every for state in schedule.states_of(axis)]
+        total = slices.count(parts.Tally(schedule, None, every), limits, exact, Ledger())
+        expected = count_by_enumeration(pbp, [], limits)
+        assert total == expected if exact else pbp.signed or float(total) == pytest.approx(expected, rel=1e-12)
 
 
-def test_a_part_that_runs_long_is_split_again(monkeypatch, tasks):
-    monkeypatch.setattr(parts, "PATIENCE", 1e-5)
-    assert pbpkit.count(clauses_of(0), parts=1, cache=False).value == pbpkit.count(clauses_of(0), cache=False).value
-    assert max(len(task.part) for task in tasks) > 1
+def test_slicing_adds_little_work_unless_workers_need_parts(hasty, monkeypatch):
+    def work_and_parts(clauses, workers):
+        pbp = simplify(pbpkit.model.PBP.of(60, [(clause, 0, 1) for clause in clauses]), Limits()).pbp
+        schedule = TablePlan(pbp, Limits()).schedule()
+        divided = slices.divided(schedule, [()], workers, Limits(), False)
+        whole, each = (jointree.forecast(dataclasses.replace(schedule, part=p), Limits()) for p in ((), divided[0]))
+        return each.work * len(divided) / whole.work, len(divided)
+
+    work, number = work_and_parts(clauses_of(0, 50), 1)
+    assert work < 1.05
+    assert number >= 4
+    assert work_and_parts(clauses_of(0, 50), 64)[1] == 64
+    assert work_and_parts([[v, v + 1] for v in range(1, 60)], 64) == (1, 1)
 
 
-@pytest.mark.parametrize("weight", [2, -2])
-def test_a_stopped_run_gives_a_bound_and_continues(monkeypatch, tasks, weight):
-    monkeypatch.setattr(parts, "PATIENCE", 1000)
-    clauses, options, solve = clauses_of(1), {"weights": {1: weight}, "exact": True, "parts": 16}, parts.solve
-    whole, everything = pbpkit.count(clauses, cache=False, **options).value, list(tasks)
-    tasks.clear()
+@pytest.mark.kernel
+@pytest.mark.parametrize(
+    ("backend", "options"),
+    [
+        ("search", {}),
+        ("search", {"projection": range(1, 31)}),
+        ("search", {"weights": WEIGHTS, "jobs": 1}),
+        ("jointree", {"weights": WEIGHTS}),
+        ("auto", {"weights": WEIGHTS}),
+    ],
+)
+def test_stopped_runs_give_bounds_and_add_up(stops, backend, options):
+    clauses = suited_to(backend, 1)
+    expected = pbpkit.count(clauses, exact=True, cache=False, **options).value
+    stops.clear()
+    stops.every = 3
+    result, bounds = until_done(clauses, backend=backend, exact=True, **options)
+    assert result.value == expected
+    assert len(set(bounds) - {None}) > 1
+    assert all(0 < bound <= expected for bound in bounds if bound is not None)
+    assert Cache().info().entries["checkpoint"] == 0
 
-    def until_half(pbp, task, limits):
-        if len(tasks) == len(everything) // 2:
-            raise limits.out_of_time()
-        return solve(pbp, task, limits)
 
-    with monkeypatch.context() as patch, pytest.raises(pbpkit.LimitError) as stop:  # noqa: PT012
-        patch.setattr(parts, "solve", until_half)
-        pbpkit.count(clauses, **options)
-    bound = stop.value.lower_bound
-    assert 0 < bound.value < whole if weight > 0 else bound is None
-    assert pbpkit.count(clauses, **options).value == whole
-    assert tasks == everything
+def test_a_resumed_race_turns_to_its_stored_tables(stops, monkeypatch):
+    clauses = clauses_of(2, 50)
+    expected = pbpkit.count(clauses, backend="search", cache=False).value
+    monkeypatch.setattr(auto, "table_cost", lambda *_: 2.5e6)
+    stops.clear()
+    stops.every = 8
+    result, bounds = until_done(clauses)
+    assert (result.value, result.backend) == (expected, "jointree")
+    assert bounds
+    assert all((stops[7].searches, stops[7].tables))
 
 
+@pytest.mark.parametrize("backend", ["search", "jointree"])
+def test_a_run_stopped_half_way_does_at_most_60_percent_again(stops, backend):
+    """Work is measured in checkpoints, which are laps or slices."""
+    clauses = suited_to(backend, 3) if backend == "jointree" else clauses_of(3, 70, 3)
+    expected, whole = pbpkit.count(clauses, backend=backend, jobs=1, cache=False).value, len(stops)
+    stops.clear()
+    stops.every = whole // 2 + 1
+    with pytest.raises(pbpkit.LimitError, match="a lower bound"):
+        pbpkit.count(clauses, backend=backend, jobs=1)
+    stops.clear()
+    stops.every = 0
+    assert pbpkit.count(clauses, backend=backend, jobs=1).value == expected
+    assert len(stops) <= 0.6 * whole
+
+
+def test_finished_components_are_kept_and_only_the_last_gives_a_bound(stops, monkeypatch):
+    monkeypatch.setattr(auto, "HARD_COMPONENT", 1000)
+    one = clauses_of(4)
+    expected = pbpkit.count(one, cache=False).value
+    stops.clear()
+    stops.every = 3
+    result, bounds = until_done([*one, *([v + (40 if v > 0 else -40) for v in clause] for clause in one)])
+    assert result.value == expected**2
+    assert bounds[0] is None
+    assert all(bound % expected == 0 for bound in bounds if bound)
+    assert any(bounds)
+
+
+def test_no_bound_under_negative_weights_or_for_a_probability(stops):
+    clauses, weights = clauses_of(5), {1: -2, -1: 3}
+    expected = pbpkit.count(clauses, weights=weights, exact=True, cache=False).value
+    stops.every = 7
+    with pytest.raises(pbpkit.LimitError) as stop:
+        pbpkit.probability(clauses, "1", backend="search", cache=False)
+    assert stop.value.lower_bound is None
+    stops.every = 3
+    with pytest.raises(pbpkit.LimitError) as stop:
+        pbpkit.count(clauses, weights=weights, backend="search")
+    assert stop.value.lower_bound is None
+    stops.every = 0
+    assert float(pbpkit.count(clauses, weights=weights, backend="search")) == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_killed_command_leaves_a_checkpoint_that_the_next_starts_from(tmp_path):
+    path = tmp_path / "hard.cnf"
+    path.write_text("p cnf 110 275\n" + "".join("{} {} {} 0\n".format(*c) for c in clauses_of(1, 110, 3)[:275]))
+    with subprocess.Popen([*COMMAND, "count", path], stdout=subprocess.DEVNULL) as process:
+        while not Cache().info().entries["checkpoint"]:
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.kill()
+    resumed = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            Ledger, "record", lambda self, _: (resumed.append(self.latest), os.kill(os.getpid(), signal.SIGTERM))
+        )
+        status, out, err = command("count", path, "--json")
+    assert status == 3
+    assert resumed[0].searches[0].spent > 0
+    assert Fraction(json.loads(out)["lower_bound"]) > 0
+    assert "lower bound" in err
+
+
+@pytest.mark.parametrize("backend", ["auto", "search", "jointree"])
 @pytest.mark.parametrize("kind", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, get_context("spawn"))])
-def test_executors(kind):
+def test_executors(hasty, kind, backend):
+    expected = pbpkit.count(clauses_of(2), backend="add").value
     with kind(2) as executor:
-        assert pbpkit.count(clauses_of(2), scheduler=executor, cache=False).value == pbpkit.count(clauses_of(2)).value
+        assert pbpkit.count(clauses_of(2), backend=backend, scheduler=executor, jobs=2).value == expected
 
 
-def test_a_cluster_gives_the_same_digits(client, monkeypatch):
-    monkeypatch.setattr(parts, "PATIENCE", 1000)
-    options = {"weights": {v: 0.1 + v / 70 for v in range(1, 51)}, "parts": 16, "cache": False}
-    alone = pbpkit.count(clauses_of(3), **options)
-    for scheduler in (client, client.scheduler.address):
-        assert str(pbpkit.count(clauses_of(3), scheduler=scheduler, **options)) == str(alone)
+@pytest.fixture
+def returned(monkeypatch, hasty):
+    """The results that came back from workers."""
+    first, results = workers.Workers.first, []
+    monkeypatch.setattr(workers.Workers, "first", lambda *own: (results.append(first(*own)), results[-1])[1])
+    return results
 
 
-def test_a_worker_killed_in_mid_run(client, monkeypatch):
-    victim, first, results = next(iter(client.run(os.getpid).values())), workers.Workers.first, []
+@pytest.mark.parametrize("backend", ["search", "jointree"])
+def test_a_cluster_gives_the_single_process_answers(client, returned, backend):
+    options = {"weights": WEIGHTS, "backend": backend, "cache": False}
+    alone = pbpkit.count(suited_to(backend, 3), exact=True, **options).value
+    assert pbpkit.count(suited_to(backend, 3), scheduler=client, exact=True, **options).value == alone
+    there = pbpkit.count(suited_to(backend, 3), scheduler=client.scheduler.address, **options)
+    assert float(there) == pytest.approx(alone, rel=1e-12)
+    assert len(returned) > 6
+    assert not any(client.run(lambda dask_worker: [n for n in dask_worker.plugins if "pbpkit" in n]).values())
 
-    def killing(self, *arguments):
-        results.append(first(self, *arguments))
-        if len(results) == 12:
+
+def test_a_run_stopped_on_a_cluster_goes_on_without_it(client, stops):
+    expected = pbpkit.count(clauses_of(6), backend="add").value
+    stops.every = 12
+    with pytest.raises(pbpkit.LimitError) as stop:
+        pbpkit.count(clauses_of(6), backend="search", scheduler=client)
+    stops.clear()
+    stops.every = 0
+    assert pbpkit.count(clauses_of(6), backend="search").value == expected
+    assert 0 < stop.value.lower_bound.value <= max(tally.finished or 0 for tally in stops[0].searches)
+
+
+@pytest.mark.parametrize("backend", ["search", "jointree"])
+def test_a_worker_killed_in_mid_run(client, returned, monkeypatch, backend):
+    victim, first = next(iter(client.run(os.getpid).values())), workers.Workers.first
+
+    def killing(*arguments):
+        if len(returned) == 1:
             os.kill(victim, signal.SIGKILL)
-        return results[-1]
+        return first(*arguments)
 
     monkeypatch.setattr(workers.Workers, "first", killing)
-    clauses = clauses_of(4, 60)
-    assert pbpkit.count(clauses, scheduler=client, parts=32, cache=False).value == pbpkit.count(clauses).value
-    assert len(results) > 12
-    client.wait_for_workers(2)
+    expected = pbpkit.count(suited_to(backend, 4), backend="add").value
+    assert pbpkit.count(suited_to(backend, 4), backend=backend, scheduler=client).value == expected
+    assert len(returned) > 3
+    while victim in (pids := client.run(os.getpid, on_error="ignore").values()) or len(pids) < 2:
+        time.sleep(0.1)
 
 
 def test_queries_on_a_cluster(client, instances, tmp_path):
@@ -142,14 +308,16 @@ def test_the_command_starts_and_ends_a_local_cluster(instances, tmp_path):
     outcome = pbpkit_process("count", instances / "colouring.cnf", *local)
     assert (outcome.records()[0]["value"], outcome.err) == ("30", "")
     status, _, err = pbpkit_process("count", write_hopeless(tmp_path / "hard.cnf"), *local, "--timeout", "4")
-    assert (status, err) == (3, "pbpkit: out of time: the limit is 4 s\n")
+    assert (status, err.partition(";")[0].strip(), err.count("\n")) == (3, "pbpkit: out of time: the limit is 4 s", 1)
 
 
 def test_a_bad_scheduler_is_refused():
     with pytest.raises(pbpkit.InputError, match="a scheduler is"):
         pbpkit.count([[1]], scheduler=3)
+    with pytest.raises(pbpkit.InputError, match="the backend sdd cannot count in parts"):
+        pbpkit.count([[1]], scheduler="local", backend="sdd")
 
 
 def test_dask_is_not_imported_without_a_scheduler():
-    script = "import pbpkit, sys; pbpkit.count([[1, 2]], parts=4); print({'dask', 'distributed'} & set(sys.modules))"
+    script = "import pbpkit, sys; pbpkit.count([[1, 2]]); print({'dask', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

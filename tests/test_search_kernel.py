@@ -1,9 +1,11 @@
 """The search kernel on instances large enough to learn clauses, split and evict, against the plain Python search."""
 
+import dataclasses
 import math
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from pbpkit.encode.simplify import simplify
@@ -84,3 +86,27 @@ def test_restarts_after_preprocessing_keep_the_count(monkeypatch):
 @pytest.mark.parametrize("count", [counter.count, dpll.count])
 def test_a_deep_instance_needs_no_recursion(count):
     assert count(PBP.of(3000, [([v, -v - 1], 0, 1) for v in range(1, 3000)]), Limits(), True) == 3001
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_parts_sum_to_the_whole_in_any_order_on_any_search(seed):
+    """Each search is stopped in mid-branch again and again, and keeps whatever its cache may keep."""
+    rng, restarts = random.Random(seed), 0
+    for _ in range(10):
+        pbp = hard_blocks(rng)
+        if seed % 2:
+            hidden = np.array([0, *(rng.random() < 0.4 for _ in range(pbp.variables))], np.uint8)
+            clauses = [(own, 0, 1) for own, p in zip(pbp.conjunctions(), pbp.p, strict=True) if not p]
+            pbp = dataclasses.replace(PBP.of(pbp.variables, clauses), hidden=hidden)
+        expected, pbp = run(pbp, 1 << 30)[0], simplify(pbp, Limits()).pbp
+        searches = [ExactSearch(pbp, Plan(pbp, Limits()).depths(), 1.0, memory) for memory in (3000, 1 << 30)]
+        waiting, total, effort = [()], 0, 3000
+        while waiting:
+            rng.shuffle(waiting)
+            (search := rng.choice(searches)).restart(taken := waiting[:2])
+            search.run(effort, Limits())
+            finished, left = search.remainder(0)
+            waiting[:2], total, restarts = left, total + finished, restarts + 1
+            effort += effort // 4 * (list(left) == taken)
+        assert total == expected
+    assert restarts > 50

@@ -14,6 +14,7 @@ from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.arrays import ints
 from pbpkit.model.wide import Number
+from pbpkit.parts import Ledger
 from pbpkit.search._search import ExactSearch, WideSearch
 from pbpkit.search.preparation import Candidate, Preparation
 from pbpkit.search.preprocess import ALL_STEPS
@@ -23,17 +24,20 @@ HARD_COMPONENT = 100_000_000  # work; easier components are counted together
 HOPELESS = 1e16  # work: weeks
 
 
-def count(pbp: PBP, limits: Limits, exact: bool) -> tuple[Number, str]:
+def count(pbp: PBP, limits: Limits, exact: bool, ledger: Ledger | None = None) -> tuple[Number, str]:
     """The count, and the backends that had a part in it."""
-    counts, backends = [], set()
-    for candidate in _components(Candidate(simplify(pbp, limits), limits), limits):
-        preparation, kernel = Preparation(candidate, ALL_STEPS), ExactSearch if exact else WideSearch
-        searched = Race(preparation, kernel, lambda own: table_cost(own, limits, exact), limits).run()
-        counts.append(
-            searched.result if searched else jointree.execute(preparation.best.tables.schedule(), limits, exact)
-        )
+    counts: list[Number] = []
+    backends, ledger, kernel = set(), ledger or Ledger(), ExactSearch if exact else WideSearch
+    for candidate, last in _components(Candidate(simplify(pbp, limits), limits), limits):
+        preparation = Preparation(candidate, ALL_STEPS)
+        with ledger.counting(candidate.simplified.pbp, exact, counts if last else None):
+            searched = Race(preparation, kernel, lambda own: table_cost(own, limits, exact), limits, ledger).run()
+            count = (
+                searched.result if searched else jointree.count_planned(preparation.best.tables, limits, exact, ledger)
+            )
+        counts.append(count)
         backends.add("search" if searched else "jointree")
-        if not counts[-1]:
+        if not count:
             break
     return functools.reduce(operator.mul, counts), "+".join(sorted(backends))
 
@@ -46,15 +50,15 @@ def table_cost(candidate: Candidate, limits: Limits, exact: bool) -> float:
     return jointree.cost(tables.pbp, work, exact) if work < HOPELESS else math.inf
 
 
-def _components(whole: Candidate, limits: Limits) -> Iterator[Candidate]:
-    """The easy components as one instance, which may prove the count zero, and then each hard one."""
+def _components(whole: Candidate, limits: Limits) -> Iterator[tuple[Candidate, bool]]:
+    """The easy components as one instance, which may prove the count zero, then each hard one; True if last."""
     pbp = whole.simplified.pbp
     labels = whole.tables.plan.hard_components(HARD_COMPONENT)[: pbp.variables + 1]
     sizes = np.bincount(labels[1:], minlength=1)
     if np.count_nonzero(sizes) <= 1 or (len(sizes) == 2 and sizes[0] < sizes[1] / 20):
-        yield whole
+        yield whole, True
         return
     for label in range(len(sizes)):
         part = pbp.restricted(labels == label)
         part = dataclasses.replace(part, scale=ints()) if label else part
-        yield Candidate(Simplified(part, ints(2 * np.arange(part.variables + 1))), limits)
+        yield Candidate(Simplified(part, ints(2 * np.arange(part.variables + 1))), limits), label == len(sizes) - 1

@@ -8,10 +8,12 @@ from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.schedule import Schedule
 from pbpkit.model.wide import Number
+from pbpkit.parts import FIRST_CHECKPOINT, Ledger, Tally
 from pbpkit.plan import TablePlan
 
 # What a unit of a plan's work takes, in ticks. Never scaled by the cores, so that they change no decision.
 TICKS_PER_WORK = 0.2
+PART_COST = 400_000_000  # ticks; a longer schedule runs in parts
 
 
 class Forecast(NamedTuple):
@@ -32,10 +34,23 @@ def cost(pbp: PBP, work: float, exact: bool) -> float:
     return residues.cost(pbp, work) if exact else TICKS_PER_WORK * work
 
 
-def count(pbp: PBP, limits: Limits, exact: bool) -> Number:
-    tables = TablePlan(simplify(pbp, limits).pbp, limits)
-    rate = cost(tables.pbp, tables.plan.work, exact) / max(tables.plan.work, 1)
-    return execute(tables.improved(rate, limits).schedule(), limits, exact)
+def count(pbp: PBP, limits: Limits, exact: bool, ledger: Ledger | None = None) -> Number:
+    tables, ledger = TablePlan(simplify(pbp, limits).pbp, limits), ledger or Ledger()
+    ticks = cost(tables.pbp, tables.plan.work, exact)
+    with ledger.counting(pbp, exact):
+        if ticks < FIRST_CHECKPOINT or not ledger.resume():
+            tables.improved(ticks / max(tables.plan.work, 1), limits)
+        return count_planned(tables, limits, exact, ledger)
+
+
+def count_planned(tables: TablePlan, limits: Limits, exact: bool, ledger: Ledger) -> Number:
+    """By the schedule in the ledger's checkpoint, if it has one."""
+    resumed = ledger.latest and ledger.latest.tables
+    if not resumed and cost(tables.pbp, tables.plan.work, exact) < PART_COST:
+        return execute(tables.schedule(), limits, exact)
+    from pbpkit.compile.jointree import parts
+
+    return parts.count(resumed or Tally(tables.schedule(), None), limits, exact, ledger)
 
 
 def execute(schedule: Schedule, limits: Limits, exact: bool) -> Number:

@@ -34,6 +34,11 @@ NB_MODULE(_jointree, module) {
         with_resources(limits, [&](const Resources& r) { return jointree::forecast(schedule, memory, r.poller); });
     return nb::make_tuple(forecast.work, forecast.peak * sizeof(double), forecast.slices, schedule.bytes_for_queries());
   });
+  module.def("dividing_axes", [](nb::handle source, double memory, double needed, double wanted, nb::handle limits) {
+    const jointree::Schedule schedule = read_schedule(source);
+    return to_numpy(released(
+        limits, [&](Poller& poller) { return jointree::dividing_axes(schedule, memory, needed, wanted, poller); }));
+  });
   module.def("unroll", [](nb::handle source, int weights, nb::handle limits) {
     const jointree::Schedule schedule = read_schedule(source);
     return to_python(

@@ -11,6 +11,7 @@ constexpr double LEAST_ENTRIES = 64;  // slicing below this saves nothing
 constexpr double MOST_SLICES = 1e15;  // more could never be finished
 // Fresh pages are dear, so tables beyond this size are sliced even where they would fit, if that adds little work.
 constexpr double ROOMY_ENTRIES = 1 << 24, CHEAP_SLICING = 1.08;
+constexpr double CHEAP_PARTS = 1.04, USEFUL_PARTS = 0.8;  // the work of all parts, and of each, over that before
 constexpr double SMALL_TABLE = 1 << 15;
 constexpr size_t MOST_WAITING = 64;
 constexpr double JOIN_OVERHEAD = 1000;  // in units of work
@@ -62,6 +63,16 @@ class Component {
     } while (next_slice());
     resources.poller.progress = nullptr;
     return total;
+  }
+
+  // Adds to each free axis the work that runs over it: slicing it repeats only the rest.
+  void involve(std::vector<double>& involved) const {
+    std::vector<int> axes;
+    for (int node : order_) {
+      axes.clear();
+      const double work = work_of(node, [&](int axis) { axes.push_back(axis); });
+      for (int axis : axes) involved[axis] += work;
+    }
   }
 
   double peak = 0, slices = 1;
@@ -129,17 +140,13 @@ class Component {
     return JOIN_OVERHEAD + products + plan::ENTRY_COST * std::min(schedule_.entries(node, states_), 1e280);
   }
 
-  // Of the largest table's axes, the one that most of the work runs over: slicing repeats only the rest.
+  // Of the largest table's axes, the one that most of the work runs over.
   int best_to_slice() const {
     std::vector<double> involved(states_.size());
-    std::vector<int> axes;
+    involve(involved);
     int largest = order_[0];
-    for (int node : order_) {
-      axes.clear();
-      const double work = work_of(node, [&](int axis) { axes.push_back(axis); });
-      for (int axis : axes) involved[axis] += work;
+    for (int node : order_)
       if (schedule_.entries(node, states_) > schedule_.entries(largest, states_)) largest = node;
-    }
     int best = FREE;
     for (int axis : schedule_.scopes[largest])
       if (states_[axis] == FREE && (best == FREE || involved[axis] > involved[best])) best = axis;
@@ -171,17 +178,37 @@ double most_entries(const Resources& resources, double entry_bytes) {
   return USABLE_SHARE * double(resources.memory) / entry_bytes;
 }
 
-}  // namespace
-
-Forecast forecast(const Schedule& schedule, double memory, Poller& poller) {
+Forecast forecast_under(const Schedule& schedule, std::vector<int> states, double memory, Poller& poller) {
   Forecast result;
-  std::vector<int> states = schedule.free;
   for (int root : schedule.roots) {
     const Component component(schedule, root, USABLE_SHARE * memory / sizeof(double), states, poller);
     result = {result.work + component.work(), std::max(result.peak, component.peak),
               std::max(result.slices, component.slices)};
   }
   return result;
+}
+
+}  // namespace
+
+Forecast forecast(const Schedule& schedule, double memory, Poller& poller) {
+  return forecast_under(schedule, schedule.free, memory, poller);
+}
+
+std::vector<int> dividing_axes(const Schedule& schedule, double memory, double needed, double wanted, Poller& poller) {
+  std::vector<int> states = schedule.free, axes;
+  const double whole = forecast(schedule, memory, poller).work;
+  for (double parts = 1, each = whole; parts < wanted && axes.size() < states.size();) {
+    std::vector<double> involved(states.size());
+    for (int root : schedule.roots) Component(schedule, root, INFINITY, states, poller).involve(involved);
+    const int axis = int(std::max_element(involved.begin(), involved.end()) - involved.begin());
+    if (states[axis] != FREE) break;
+    states[axis] = 0;
+    const double more = parts * schedule.axes.sizes[axis], less = forecast_under(schedule, states, memory, poller).work;
+    if (more * less > CHEAP_PARTS * whole && (parts >= needed || less > USEFUL_PARTS * each)) break;
+    axes.push_back(axis), parts = more, each = less;
+    poller.tick(400 * Ticks(schedule.nodes()));
+  }
+  return axes;
 }
 
 int64_t count_modulo(const Schedule& schedule, Span<double> residues, int64_t prime, const Resources& resources) {

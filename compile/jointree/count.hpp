@@ -11,6 +11,9 @@ struct Forecast {
 };
 
 Forecast forecast(const Schedule& schedule, double memory, Poller& poller);
+// Axes whose states divide the count into parts: up to `wanted` where that adds little work, and up to `needed` as long
+// as each part gets smaller.
+std::vector<int> dividing_axes(const Schedule& schedule, double memory, double needed, double wanted, Poller& poller);
 
 Wide count(const Schedule& schedule, const std::vector<Wide>& weights, const Resources& resources);
 // The prime must be small enough for a block of products of residues to sum exactly; see residues.py.

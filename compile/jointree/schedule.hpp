@@ -61,7 +61,7 @@ class Schedule {
   plan::Axes axes;
   Ragged<int> scopes;  // by node
   std::vector<int> roots;
-  std::vector<int> free;  // FREE for each axis
+  std::vector<int> free;  // FREE for each axis, but for those whose state a part gives
 
  private:
   using State = std::pair<int, int>;  // an axis and a state of it

@@ -1,4 +1,4 @@
-"""The disk cache of counts, encoded instances and circuits. Whatever goes wrong with it is a miss, with one note."""
+"""The disk cache of counts, instances, circuits and checkpoints. Any fault in it is a miss, with one note."""
 
 import hashlib
 import math
@@ -13,7 +13,9 @@ from pbpkit.cache.keys import VERSION, key_of
 from pbpkit.errors import Error, InputError, note
 from pbpkit.limits import MEGABYTE
 from pbpkit.model import PBP
+from pbpkit.model.weights import Weights
 from pbpkit.model.wide import Number
+from pbpkit.parts import Checkpoint
 
 if TYPE_CHECKING:
     from pbpkit.cache.database import Database
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["Cache", "Info"]
 
 DEFAULT_MEGABYTES = 2048
-KINDS = ("count", "instance", "circuit")
+KINDS = ("count", "instance", "circuit", "checkpoint")
 CHECKSUM_BYTES = 32
 
 T = TypeVar("T")
@@ -61,12 +63,21 @@ class Cache:
     def store_count(self, key: str, number: Number, backend: str) -> None:
         self._store(f"count:{key}", lambda: entries.write_count(number, backend))
 
-    def load_split(self, key: str) -> int | None:
-        """The variable that a part of a count was split on."""
-        return self._load(f"split:{key}", int.from_bytes)
+    def load_checkpoint(self, key: str, weights: Weights) -> Checkpoint | None:
+        def read(data: bytes) -> Checkpoint:
+            from pbpkit.cache.checkpoints import read_checkpoint
 
-    def store_split(self, key: str, variable: int) -> None:
-        self._store(f"split:{key}", lambda: variable.to_bytes(4))
+            return read_checkpoint(data, weights)
+
+        return self._load(f"checkpoint:{key}", read)
+
+    def store_checkpoint(self, key: str, checkpoint: Checkpoint) -> None:
+        from pbpkit.cache.checkpoints import write_checkpoint
+
+        self._store(f"checkpoint:{key}", lambda: write_checkpoint(checkpoint))
+
+    def drop_checkpoint(self, key: str) -> None:
+        self._attempt(lambda database: database.delete(f"checkpoint:{key}"))
 
     def load_instance(self, key: str) -> PBP | None:
         return self._load(f"instance:{key}", entries.read_instance)

@@ -38,12 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Error as error:
         report(str(error))
         return LIMIT_REACHED if isinstance(error, LimitError) else BAD_INPUT
-    except Terminated:
-        report("out of time: stopped by SIGTERM")
-        return LIMIT_REACHED
-    except KeyboardInterrupt:
-        report("interrupted")
-        return INTERRUPTED
+    except KeyboardInterrupt as error:
+        report(str(error) or "interrupted")
+        return LIMIT_REACHED if isinstance(error, Terminated) else INTERRUPTED
     except OSError as error:
         # Nothing more can be written, and Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -25,4 +25,4 @@ def _lines(info: Info) -> list[str]:
     facts: dict[str, object] = {"directory": info.directory}
     facts |= {f"{kind}s": number for kind, number in info.entries.items()} if info.entries else {"entries": "unknown"}
     facts |= {"size": f"{info.size / MEGABYTE:.2f} MB", "limit": f"{info.limit / MEGABYTE:g} MB"}
-    return [f"{name:9}  {fact}" for name, fact in facts.items()]
+    return [f"{name:11}  {fact}" for name, fact in facts.items()]

@@ -47,7 +47,7 @@ def run(options: Namespace, limits: Limits) -> int:
 def _answer(model: "Model | Circuit", layout: str | None, options: Namespace, limits: Limits) -> str:
     evidence = evidence_of(options, model)
     settings = (options.backend, options.exact, limits, cache_of(options), options.encoding)
-    result = count_within(model, evidence, *settings, options.parts, options.scheduler)
+    result = count_within(model, evidence, *settings, options.scheduler, bounded=True)
     if layout == "uai":
         require_logarithm(negative=str(result).startswith("-"))
         return f"PR\n{result.log10}"

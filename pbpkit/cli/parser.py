@@ -77,7 +77,6 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--timeout": {"type": float, "metavar": "SECONDS", "help": "stop after this long, with exit status 3"},
     "--memory": {"type": float, "metavar": "MB", "help": "memory for working data (default: half of the machine's)"},
     "--jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all that are available)"},
-    "--parts": {"type": int, "metavar": "N", "help": "count in about N parts, so that a stopped count can continue"},
     "--scheduler": {"metavar": "ADDRESS", "help": "run on a Dask cluster; local starts one with --jobs workers"},
     "--no-cache": {"dest": "cache", "action": "store_false", "help": "neither read nor write the disk cache"},
     "--cache-dir": {"metavar": "FOLDER", "help": "the disk cache's folder (default: in the user's cache folder)"},
@@ -101,7 +100,7 @@ COMMANDS = {
         "pbpkit count alarm.bif -e BP=LOW",
         (
             *("model", *EVIDENCE, "-o --output", "--output-format", "--backend", "--encoding", "--exact"),
-            *("--parts", "--scheduler", *COMMON),
+            *("--scheduler", *COMMON),
         ),
     ),
     "compile": Command(

@@ -22,7 +22,7 @@ from pbpkit.model import Model
 from pbpkit.model.arrays import Ints
 from pbpkit.model.rows import Rows, joined, row_of
 from pbpkit.model.vocabulary import Vocabulary
-from pbpkit.workers import Workers, workers_of
+from pbpkit.parts.workers import Workers, workers_of
 
 WRITE_CHARACTERS = 1 << 16  # at a time
 

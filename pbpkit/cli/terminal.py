@@ -91,7 +91,7 @@ def terminable() -> Iterator[None]:
         return
 
     def terminate(*_: object) -> None:
-        raise Terminated
+        raise Terminated("out of time: stopped by SIGTERM")
 
     previous = signal.signal(signal.SIGTERM, terminate)
     try:

@@ -9,6 +9,8 @@ from pbpkit.model.pbp import PBP
 
 NO_NODE = -1
 
+Part = tuple[int, ...]  # an instance under these literals
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -25,6 +27,7 @@ class Schedule:
     scopes: Ints
     leaf_of_factors: Ints
     joins: Ints  # of shape (joins, 2); the second child may be NO_NODE
+    part: Part = ()  # to count just one slice: a state of each of some axes
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -32,6 +35,14 @@ class Schedule:
     @property
     def variables(self) -> int:
         return self.pbp.variables
+
+    def states_of(self, axis: int) -> list[int]:
+        """A literal for each."""
+        pbp = self.pbp
+        if axis < len(pbp.group_offsets) - 1:
+            return [*map(int, pbp.group_literals[pbp.group_offsets[axis] : pbp.group_offsets[axis + 1]])]
+        variable = int(np.flatnonzero(self.axis_of_variables() == axis)[0])
+        return [variable, -variable]
 
     def axis_of_variables(self) -> Ints:
         """By variable, from position 1."""

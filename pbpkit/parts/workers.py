@@ -3,7 +3,9 @@
 import collections
 import contextlib
 import math
+import threading
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
@@ -15,6 +17,7 @@ T = TypeVar("T")
 Scheduler = Any  # "local", an address, an Executor, a Dask client, or None
 
 POLL_SECONDS, RESIZE_SECONDS = 0.1, 2
+MOST_COPIES, IDLE_SECONDS = 2, 30  # of shared values, in an executor's process
 
 
 class Workers:
@@ -43,7 +46,7 @@ class Workers:
         """What gives a task the value."""
         if self._client is None:
             return _Constant(value)
-        from pbpkit.cluster import Kept
+        from pbpkit.parts.cluster import Kept
 
         return Kept(self._client, value, self._kept)
 
@@ -83,26 +86,54 @@ class Workers:
         while pending:
             yield self.first([pending.popleft()])[1]
 
+    def release(self) -> None:
+        """Let the workers forget what was shared."""
+        self._kept.close()
+
     def close(self) -> None:
         for future in self._running:
             future.cancel()
-        self._kept.close()
+        self.release()
 
 
 class _Constant:
-    def __init__(self, value: object) -> None:
-        self._value = value
+    """Another process gets the value with each task, but goes on using its first copy, which may hold a warm cache."""
+
+    def __init__(self, value: object, name: str | None = None) -> None:
+        self._value, self._name = value, name or uuid.uuid4().hex
 
     def __call__(self) -> object:
         return self._value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (self._value, self._name)
+
+
+_copies: dict[str, object] = {}  # in an executor's process; the latest last
+_forgetting: list[threading.Timer] = []
+
+
+def _received(value: object, name: str) -> _Constant:
+    while _forgetting:
+        _forgetting.pop().cancel()
+    value = _copies[name] = _copies.pop(name, value)
+    for old in list(_copies)[:-MOST_COPIES]:
+        _copies.pop(old, None)
+    return _Constant(value, name)
 
 
 def _run(
     function: Callable[[Any, Any, Limits], T], shared: Callable[[], object], item: object, seconds: float, memory: float
 ) -> T:
     limits = Limits(seconds, memory, jobs=1)
-    with limits.enforced():
-        return function(shared(), item, limits)
+    try:
+        with limits.enforced():
+            return function(shared(), item, limits)
+    finally:
+        if _copies:  # nothing tells this process when the count is over
+            _forgetting.append(timer := threading.Timer(IDLE_SECONDS, _copies.clear))
+            timer.daemon = True
+            timer.start()
 
 
 @contextlib.contextmanager
@@ -110,12 +141,12 @@ def workers_of(scheduler: Scheduler, limits: Limits) -> Iterator[Workers]:
     """What the user made stays open afterwards."""
     with contextlib.ExitStack() as stack:
         if isinstance(scheduler, str):
-            from pbpkit.cluster import connect
+            from pbpkit.parts.cluster import connect
 
             sharing = limits.jobs if scheduler == "local" else 1
             workers = Workers(limits, client=connect(scheduler, limits.jobs, stack), sharing=sharing)
         elif isinstance(scheduler, Executor | None):
-            workers = Workers(limits, scheduler)
+            workers = Workers(limits, scheduler, sharing=limits.jobs)
         elif hasattr(scheduler, "get_executor"):
             workers = Workers(limits, client=scheduler)
         else:
