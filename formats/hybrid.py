@@ -100,8 +100,8 @@ def _pywmi(document: dict[str, Any], source: str) -> Hybrid:
 
 def _network(document: dict[str, Any], source: str, normalize: bool) -> Hybrid:
     _require_keys(document, ("version", "network", "continuous"), "the file")
-    if document.get("version", VERSION) != VERSION:
-        raise InputError(f"this pbpkit reads version {VERSION} of the format; upgrade it")
+    if (version := document.get("version", VERSION)) not in (VERSION, str(VERSION)):
+        raise InputError(f"the file is of version {version!r}, and this pbpkit reads version {VERSION}")
     path = os.path.join(os.path.dirname(source), _of_type(document["network"], str, '"network"'))
     content = read_content(path)
     network = None if content.text.string.lstrip().startswith("{") else read_model(path, None, normalize)
@@ -110,7 +110,9 @@ def _network(document: dict[str, Any], source: str, normalize: bool) -> Hybrid:
     factors, vocabulary = [], network.vocabulary
     for name, entry in _of_type(document.get("continuous"), dict, '"continuous"').items():
         _require_keys(entry, ("node", "states"), name)
-        x, node = Expression(REAL, value=(name, None, None)), vocabulary.variable(entry.get("node"))
+        if entry.get("node") is None:
+            raise InputError(f'{name} needs "node", the name of a node of the network')
+        x, node = Expression(REAL, value=(name, None, None)), vocabulary.variable(entry["node"])
         shapes = _of_type(entry.get("states"), dict, f'"states" of {name}')
         if sorted(vocabulary.state(node, state) for state in shapes) != list(range(vocabulary.sizes[node])):
             raise InputError(f"{name} needs one density for each of {', '.join(vocabulary.states[node])}")

@@ -32,6 +32,8 @@ ITERATIONS, TOLERANCE = 1000, 1e-6  # of learning
 def load(path: Path, *, format: str | None = None, normalize: bool = True) -> Any:
     """Read a model, a `Circuit` or a `Problem` from a file, gzip and xz too, or from standard input for "-".
 
+    A model is only for passing to the other functions; its attributes are not public.
+
     Args:
         format: The file's format, where it should not be found from the content.
         normalize: Whether to scale each row of a Bayesian network to sum to 1.
@@ -105,10 +107,8 @@ def count(
         cache_dir: Its folder; by default the user's cache folder.
         scheduler: Where to spread a long count: "local", a Dask scheduler's address, a Dask client, or an `Executor`.
     """
-    limits = Limits(timeout, memory, jobs)
-    model = _as_model(model, weights, projection)
-    store = Cache(cache_dir) if cache else None
-    return count_within(model, evidence, backend, exact, limits, store, encoding, scheduler, bounded=True)
+    means, model = _means(timeout, memory, jobs, cache, cache_dir), _as_model(model, weights, projection)
+    return count_within(model, evidence, backend, exact, *means, encoding, scheduler, bounded=True)
 
 
 def compile_circuit(
@@ -129,10 +129,8 @@ def compile_circuit(
     Args:
         evidence: Evidence to build in. That can make the circuit far smaller; every query then includes it.
     """
-    model = _as_model(model, weights, None)
-    return compile_within(
-        model, evidence, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None, encoding
-    )
+    means = _means(timeout, memory, jobs, cache, cache_dir)
+    return compile_within(_as_model(model, weights, None), evidence, backend, *means, encoding)
 
 
 def probability(
@@ -154,12 +152,8 @@ def probability(
     """
     from pbpkit.formats.language import condition
 
-    model, limits, store = (
-        _as_model(model, None, None),
-        Limits(timeout, memory, jobs),
-        Cache(cache_dir) if cache else None,
-    )
-    return probability_within(model, condition(formula), condition(given), None, backend, exact, limits, store)
+    means, model = _means(timeout, memory, jobs, cache, cache_dir), _as_model(model, None, None)
+    return probability_within(model, condition(formula), condition(given), None, backend, exact, *means)
 
 
 def learn_weights(
@@ -192,10 +186,8 @@ def learn_weights(
     """
     from pbpkit.learned import Settings, learn_within
 
-    settings, limits = Settings(prior, l2, iterations, tolerance), Limits(timeout, memory, jobs)
-    return learn_within(
-        _as_model(model, None, None), data, counts, settings, backend, limits, Cache(cache_dir) if cache else None
-    )
+    settings, means = Settings(prior, l2, iterations, tolerance), _means(timeout, memory, jobs, cache, cache_dir)
+    return learn_within(_as_model(model, None, None), data, counts, settings, backend, *means)
 
 
 def integrate(
@@ -219,8 +211,14 @@ def integrate(
 
     if not isinstance(problem, Problem):
         raise InputError(f"expected a hybrid problem, not {type(problem).__name__}")
-    solver = Solver(problem._model, backend, Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None)
+    solver = Solver(problem._model, backend, *_means(timeout, memory, jobs, cache, cache_dir))
     return solver.result(None if query is None else condition(query), condition(given))
+
+
+def _means(
+    timeout: float | None, memory: float | None, jobs: int | None, cache: bool, cache_dir: Path | None
+) -> tuple[Limits, Cache | None]:
+    return Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None
 
 
 def _as_model(model: Any, weights: Mapping[int, Any] | None, projection: Iterable[int] | None) -> "Model | Circuit":
@@ -232,4 +230,9 @@ def _as_model(model: Any, weights: Mapping[int, Any] | None, projection: Iterabl
         return formula_of(model, weights, projection)
     if weights is not None or projection is not None:
         raise InputError("weights and a projection go with a list of clauses or a pysat CNF; a model has its own")
+    if not isinstance(model, Model):
+        from pbpkit.problem import Problem
+
+        if isinstance(model, Problem):
+            raise InputError("this is a hybrid problem; use pbpkit.integrate")
     return cast("Model | Circuit", model)

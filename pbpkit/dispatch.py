@@ -158,8 +158,6 @@ def _circuit(model: Any, backend: str) -> "Circuit":
     from pbpkit.circuit import Circuit
 
     if not isinstance(model, Circuit):
-        if type(model).__name__ == "Problem":
-            raise InputError("this is a hybrid problem; use pbpkit.integrate")
         raise InputError(f"expected a model, such as pbpkit.load returns, not {type(model).__name__}")
     if backend not in (backends.DEFAULT, model.backend):
         raise InputError(f"this is a circuit already, made by {model.backend}, so the backend {backend} has no part")

@@ -21,7 +21,7 @@ class LimitError(Error):
     """The time or the memory ran out.
 
     Attributes:
-        lower_bound: For a count in parts with no negative weights, the sum of the finished ones as a `Result`.
+        lower_bound: From `count` with no negative weights, the sum of the finished parts as a `Result`; else None.
     """
 
     lower_bound: Any = None

@@ -30,7 +30,7 @@ Pieces = list[tuple[Fraction, Fraction, list[Fraction]]]
 
 
 class Problem:
-    """A weighted model integration problem, over the variables that it mentions. Every answer is an exact fraction.
+    """A weighted model integration problem, over the variables that it mentions. Every answer is exact.
 
     A query or a condition is a formula, its text, or a dict of states by name.
 
@@ -58,18 +58,18 @@ class Problem:
         self._asked = 0
         self._circuit: IntervalCircuit | None = None
 
-    def probability(self, query: Condition, given: Condition = None) -> Fraction:
-        """Pr(query given the condition). From the second call on, one compiled circuit serves where it can."""
-        solver, query, given = Solver(self._model), condition(query), condition(given)
+    def probability(self, formula: Condition, given: Condition = None) -> Result:
+        """Pr(formula given the condition). From the second call on, one compiled circuit serves where it can."""
+        start, solver, query, given = time.perf_counter(), Solver(self._model), condition(formula), condition(given)
         with self._lock, solver.limits.enforced():
             self._asked += 1
             if self._asked == 2:
                 self._circuit = solver.circuit()
             if self._circuit is not None:
-                part, whole = (self._circuit.integral(given, own, solver.limits) for own in (query, formula(True)))
+                part, whole = (self._circuit.integral(given, own, solver.limits) for own in (query, condition(None)))
                 if part is not None and whole is not None:
-                    return part / possible(whole)
-            return solver.probability(query, given)
+                    return Result(part / possible(whole), solver.backend, False, time.perf_counter() - start)
+        return solver.result(query, given)
 
     def mean(self, variable: Expression | str, given: Condition = None) -> Fraction:
         """The expected value of a real variable."""

@@ -12,7 +12,7 @@ DIGITS = 17  # enough to tell any two doubles apart
 
 
 class Result:
-    """A count. `str(result)` writes it at full precision, whatever its size.
+    """A count, as the functions return it. `str(result)` writes it at full precision, whatever its size.
 
     Attributes:
         exact: Whether `value` is the count itself, and not its rounding to a double's precision.

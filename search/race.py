@@ -8,6 +8,7 @@ winner, and with it the last digit of the answer, is the same on every run and f
 With a ledger the searches leave checkpoints, start from one, and run on its workers if it has any.
 """
 
+import functools
 import math
 import threading
 from collections.abc import Callable
@@ -144,7 +145,8 @@ class Race(Generic[T]):
     def _laps(self) -> Searched[T] | None:
         """Once preparation has ended, the two searches have a core each."""
         while self._stage.prepared and self._rivals and self._rivals[0].runner.spent < self._stage.effort:
-            if searched := self._both(lambda own: self._advance(0, None, own), lambda own: self._advance(1, None, own)):
+            stride = max(rival.runner.stride for rival in self._rivals)
+            if searched := self._both(*(functools.partial(self._advance, place, stride) for place in (0, 1))):
                 return searched
         return None
 
@@ -155,12 +157,12 @@ class Race(Generic[T]):
             guide = Guide(pbp, plan.depths()[: pbp.variables + 1], guidance, plan.work)
             self._rivals[place : place + 1] = [_Rival(Runner(self._kernel, Tally(guide, None)), newest)]
 
-    def _advance(self, place: int, effort: float | None, limits: Limits) -> Searched[T] | None:
+    def _advance(self, place: int, effort: float, limits: Limits) -> Searched[T] | None:
         rival = self._rivals[place]
         if (workers := self._workers()) and not isinstance(rival.runner, SpreadRunner):
             rival = self._rivals[place] = rival._replace(runner=SpreadRunner(self._kernel, rival.runner.tally, workers))
         tallied = self._ledger and self._stage.effort >= FIRST_CHECKPOINT
-        result = rival.runner.run(effort or rival.runner.stride, limits, self._report if tallied else None)
+        result = rival.runner.run(effort, limits, self._report if tallied else None)
         return None if result is None else rival.searched(result)
 
     def _both(self, main: Step[T], other: Step[T]) -> Searched[T] | None:

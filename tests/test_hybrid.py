@@ -77,7 +77,9 @@ def test_equals_enumeration_of_cells(seed):
     assert pbpkit.integrate(problem, cache=False).value == whole
     for _ in range(3 if whole else 0):  # the later ones may use the circuit
         query, asked = generated.formula(2)
-        assert problem.probability(query) == by_cells(names, lambda at, f=asked: holds(at) and f(at), value) / whole
+        assert (
+            problem.probability(query).value == by_cells(names, lambda at, f=asked: holds(at) and f(at), value) / whole
+        )
     if whole:
         assert problem.mean("x") == by_cells(names, holds, lambda point, at: point["x"] * value(point, at)) / whole
 
@@ -126,7 +128,7 @@ def test_the_circuit_agrees_with_counting(instances):
     problem = pbpkit.load(instances / "pressure.json")
     for query in ("95 < pressure < 130", "pressure > 100.5 -> Stress", "pressure < 80 | BP=high", "false"):
         for given in (None, {"Headache": "yes"}, "pressure > 85 & ~Stress"):
-            assert problem.probability(query, given) == pbpkit.integrate(problem, query, given).value
+            assert problem.probability(query, given).value == pbpkit.integrate(problem, query, given).value
     assert problem._circuit is not None
 
 

@@ -10,7 +10,7 @@ from pbpkit.encode.cnf import encode_cnf
 from pbpkit.limits import Limits
 from pbpkit.model import CNF, PBP, Model, Network
 from pbpkit.model.arrays import Flags, Ints, ints, offsets_of, owners, unflatten
-from pbpkit.model.circuit import FALSE, TRUE, UNOBSERVED, Compiled, Nodes, Parameters, boolean_vocabulary
+from pbpkit.model.circuit import FALSE, TRUE, UNOBSERVED, Compiled, Nodes, Parameters, boolean_vocabulary, coded
 from pbpkit.model.formulas import Formulas
 from pbpkit.model.nnf import SDD
 from pbpkit.model.schedule import Schedule
@@ -73,7 +73,7 @@ def _formulas(model: Formulas, observed: Observed) -> Encoded:
     variables = owners(vocabulary.offsets)[states]
     built_in[variables] = states - vocabulary.offsets[variables]
     parameters = Parameters(labels, ((),) * len(labels), ints(np.arange(len(labels)) + 2))
-    pbp, literals = model.with_clauses([unit] for unit in units), ints(2 * abs(signed) + (signed < 0))
+    pbp, literals = model.with_clauses([unit] for unit in units), coded(signed)
     return Encoded("network", pbp, vocabulary, literals, built_in, parameters, True)
 
 
@@ -88,18 +88,16 @@ def _published(network: Network, encoding: str, limits: Limits) -> tuple[PBP, In
         if len(state) > 1:
             variables += 1
             clauses += [[variables, *(-literal for literal in state)], *([-variables, literal] for literal in state)]
-        literal = variables if len(state) > 1 else state[0] if state else 0
-        literals.append(2 * abs(literal) + (literal < 0))
+        literals.append(variables if len(state) > 1 else state[0] if state else 0)
     pbp = dataclasses.replace(pbp, variables=variables).with_clauses(clauses)
     if encoding not in MINIMAL:
-        return _pbp(pbp)[0], ints(literals)
+        return _pbp(pbp)[0], coded(literals)
     # The marker must stay one index, and the last.
     marked = pbp.p == len(pbp.weights) - 1
     untied = _pbp(dataclasses.replace(pbp, p=ints(np.where(marked, ONE, pbp.p))))[0]
     weights = untied.weights.taken(np.append(np.arange(len(untied.weights)), ONE))
-    return dataclasses.replace(untied, p=ints(np.where(marked, len(weights) - 1, untied.p)), weights=weights), ints(
-        literals
-    )
+    p = ints(np.where(marked, len(weights) - 1, untied.p))
+    return dataclasses.replace(untied, p=p, weights=weights), coded(literals)
 
 
 def _untied(weights: Weights, entries: Ints, structural: Flags) -> tuple[Weights, Ints]:

@@ -20,7 +20,7 @@ from pbpkit.hybrid.eager import Cell, Eager
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.arrays import ints, offsets_of
-from pbpkit.model.circuit import UNOBSERVED, Parameters
+from pbpkit.model.circuit import UNOBSERVED, Parameters, coded
 from pbpkit.model.expression import AT_MOST, BOOL, IS, LESS, NUMBER, REAL, TRUTH, Expression, fold, nodes_of
 from pbpkit.model.hybrid import Hybrid
 from pbpkit.model.vocabulary import Vocabulary
@@ -42,9 +42,7 @@ class IntervalCircuit:
         vocabulary = Vocabulary([*discrete.names, *eager.cells], [*discrete.states, *cell_names])
         signed = ints([*eager.state_literals, *(cell.literal for cells in eager.cells.values() for cell in cells)])
         free = np.full(len(vocabulary.names), UNOBSERVED, np.int32)
-        encoded = Encoded(
-            "network", pbp, vocabulary, ints(2 * abs(signed) + (signed < 0)), free, Parameters((), (), ints()), False
-        )
+        encoded = Encoded("network", pbp, vocabulary, coded(signed), free, Parameters((), (), ints()), False)
         self._queries = Queries(compile_encoded(encoded, limits), limits)
         self._first = offsets_of(vocabulary.sizes).tolist()
         self._shares = functools.lru_cache(REMEMBERED)(self._shares_under)

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,12 @@ from pbpkit.model.weights import ONE, Weights
 TRUE, FALSE = 0, 1
 UNOBSERVED = -1  # in place of a state's index
 BOOLEAN_STATES = ("false", "true")  # of a formula's variables, whose names are their numbers
+
+
+def coded(literals: Any) -> Ints:
+    """Signed literals in a circuit's numbering."""
+    signed = ints(literals)
+    return ints(2 * np.abs(signed) + (signed < 0))
 
 
 @dataclass(frozen=True, eq=False)
