@@ -13,7 +13,7 @@ from benchmarks.answers import TOLERANCE, Answer
 from instances import generate
 from pbpkit.errors import InputError
 from pbpkit.formats import read_model
-from pbpkit.formats.evidence import read_evidence
+from pbpkit.formats.rows import EvidenceFile
 from pbpkit.model import Model, Network
 
 MODEL_SUFFIXES = {".cnf", ".wcnf", ".pbp", ".bif", ".net", ".dne", ".uai", ".xdsl", ".xmlbif", ".bifxml"}
@@ -53,7 +53,7 @@ class Case:
             return Query(model, [int(literal) for literal in self.observations], self.exact)
         evidence = {name: state for name, _, state in (text.partition("=") for text in self.observations)}
         if self.evidence_file:
-            sets = read_evidence(self.evidence_file)
+            sets = EvidenceFile(self.evidence_file, None).sets()
             if len(sets) != 1:
                 raise InputError(f"holds {len(sets)} evidence sets, and a case takes one", str(self.evidence_file))
             evidence |= {str(observation.name): str(observation.state) for observation in sets[0]}

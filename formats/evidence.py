@@ -1,19 +1,12 @@
 """Evidence files: Ace's and SamIam's .inst, and UAI's .evid in both layouts. Names are left for a model to resolve."""
 
-import os
-
 from pbpkit.errors import InputError
 from pbpkit.formats.numerals import natural
-from pbpkit.formats.text import Text, quote, read_content
+from pbpkit.formats.text import Text, quote
 from pbpkit.formats.tokens import Tokens
 from pbpkit.model.evidence import Observation
 
 EvidenceSet = list[Observation]
-
-
-def read_evidence(path: str | os.PathLike[str], format: str | None = None) -> list[EvidenceSet]:
-    """Read a file, or standard input for "-"."""
-    return evidence_sets(read_content(path).text, format)
 
 
 def evidence_sets(text: Text, format: str | None) -> list[EvidenceSet]:

@@ -3,7 +3,8 @@
 import pytest
 
 from pbpkit.errors import InputError, Note
-from pbpkit.formats.evidence import read_evidence
+from pbpkit.formats.evidence import evidence_sets
+from pbpkit.formats.text import read_content
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -12,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 def read(tmp_path):
     def read(string, format=None):
         (tmp_path / "file").write_bytes(string.encode("latin-1"))
-        return [[(o.name, o.state, o.line) for o in found] for found in read_evidence(tmp_path / "file", format)]
+        sets = evidence_sets(read_content(tmp_path / "file").text, format)
+        return [[(o.name, o.state, o.line) for o in found] for found in sets]
 
     return read
 
