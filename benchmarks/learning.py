@@ -36,7 +36,7 @@ def recovery(variables: int, formulas: int, samples: int) -> tuple[float, float]
     seconds = time.perf_counter() - start
     one = Data.of(rows_of(model.vocabulary, rows[:1], False), np.ones(1))
     information = samples * _Likelihood(circuit._compiled, one, Limits()).covariance(truth)
-    errors = (np.array(list(learned.weights.values())) - truth) / np.sqrt(np.diag(np.linalg.inv(information)))
+    errors = (np.array(list(learned.logarithms.values())) - truth) / np.sqrt(np.diag(np.linalg.inv(information)))
     return seconds, float(np.abs(errors).max())
 
 

@@ -46,6 +46,8 @@ def reweighted(compiled: Compiled, replacements: Mapping[str, Any]) -> Compiled:
 
 
 def _array(name: str, replacement: Any, shape: tuple[int, ...], signed: bool) -> Floats:
+    if hasattr(replacement, "iloc"):
+        raise InputError(f"the weights of {name!r} go by position, not by label; order them and pass an array")
     try:
         array = np.asarray(replacement, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):

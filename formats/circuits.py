@@ -20,6 +20,8 @@ _EXTENSIONS = {".d4.nnf": "d4", ".nnf": "c2d", ".sdd": "sdd", ".dot": "dot", ".g
 
 
 def format_of(path: str, format: str | None) -> str:
+    if path.lower().endswith((".gz", ".xz")):
+        raise InputError("a circuit is written without compression", path)
     if format is None:
         return next((name for extension, name in _EXTENSIONS.items() if path.lower().endswith(extension)), "pbpc")
     if format not in CIRCUIT_FORMATS:

@@ -55,4 +55,6 @@ def detect(content: Content) -> str:
         return "xmlbif"  # whose reader names the other schemas
     if content.extension in _EXTENSIONS:
         return _EXTENSIONS[content.extension]
-    raise text.error("cannot tell the format from the content or the extension; name it with --format")
+    raise text.error(
+        "cannot tell the format from the content or the extension; name it with --format, or format= in Python"
+    )

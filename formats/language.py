@@ -12,6 +12,7 @@ from pbpkit.errors import InputError
 from pbpkit.formats.numerals import NumberChecker
 from pbpkit.model.clauses import rational
 from pbpkit.model.expression import AND, BOOL, IS, OR, REAL, TRUTH, Expression, formula, term
+from pbpkit.model.vocabulary import is_absent
 
 MAX_NESTING = 100
 
@@ -78,8 +79,8 @@ def parse_formula(text: str, start: int = 0) -> Expression:
 def condition(given: Condition) -> Expression:
     if isinstance(given, str):
         return parse_formula(given)
-    if isinstance(given, Mapping):
-        return observed(given.items())
+    if given is not None and hasattr(given, "items"):  # a pandas Series too
+        return observed((name, state) for name, state in given.items() if not is_absent(state))
     return formula(True if given is None else given)
 
 
@@ -121,8 +122,8 @@ class _Parser:
 
     def formula(self, operand: "Expression | _Word", column: int) -> Expression:
         if isinstance(operand, _Word):
-            if operand.text in ("true", "false"):
-                return Expression(TRUTH, value=operand.text == "true")
+            if operand.text.lower() in ("true", "false"):
+                return Expression(TRUTH, value=operand.text.lower() == "true")
             negated = operand.kind == "number" and operand.text.startswith("-")  # a literal of DIMACS
             atom = Expression(BOOL, value=operand.text[negated:].strip('"'), column=operand.column)
             return ~atom if negated else atom

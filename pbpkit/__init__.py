@@ -33,9 +33,13 @@ if TYPE_CHECKING:
     from pbpkit.learned import Learned
     from pbpkit.problem import Problem
     from pbpkit.result import Result
+
+    __version__: str
 else:
     # The rest loads on first use, so that the command can configure NumPy before importing it.
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version(__name__)
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         if name == "hybrid":

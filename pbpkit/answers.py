@@ -10,15 +10,16 @@ from pbpkit.compile.queries import Evaluation
 from pbpkit.errors import InputError
 from pbpkit.model.arrays import Floats, offsets_of
 from pbpkit.model.vocabulary import Vocabulary
-from pbpkit.model.wide import Number
 from pbpkit.result import Result
 
 
 class Answers:
     """What `Circuit.query` found for each row. `answers[row]` is that row's count, as a `Result`."""
 
-    def __init__(self, vocabulary: Vocabulary, evaluation: Evaluation, result: Callable[[Number], Result]) -> None:
-        self._vocabulary, self._evaluation, self._result = vocabulary, evaluation, result
+    def __init__(
+        self, vocabulary: Vocabulary, evaluation: Evaluation, backend: str, cached: bool, seconds: float
+    ) -> None:
+        self._vocabulary, self._evaluation, self._origin = vocabulary, evaluation, (backend, cached, seconds)
 
     @property
     def log10(self) -> Floats:
@@ -45,7 +46,12 @@ class Answers:
         return len(self._evaluation.mantissas)
 
     def __getitem__(self, row: int) -> Result:
-        return self._result(self._evaluation.count(range(len(self))[row]))
+        if not isinstance(row, int | np.integer):
+            raise InputError(f"answers are indexed by a row's number, not {row!r}; see log10, marginals and mpe")
+        return Result(self._evaluation.count(range(len(self))[row]), *self._origin)
+
+    def __iter__(self) -> Iterator[Result]:
+        return map(self.__getitem__, range(len(self)))
 
     def __repr__(self) -> str:
         return f"<Answers: {len(self)} rows>"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeGuard, cast
 
 from pbpkit import backends
 from pbpkit.cache import Cache
@@ -10,6 +10,7 @@ from pbpkit.dispatch import compile_within, count_within, probability_within
 from pbpkit.encode import DIRECT
 from pbpkit.errors import InputError
 from pbpkit.formats import read_model
+from pbpkit.formats.text import path_of
 from pbpkit.limits import Limits
 from pbpkit.model import Model
 from pbpkit.model.clauses import formula_of, is_formula
@@ -38,9 +39,7 @@ def load(path: Path, *, format: str | None = None, normalize: bool = True) -> An
         format: The file's format, where it should not be found from the content.
         normalize: Whether to scale each row of a Bayesian network to sum to 1.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {type(path).__name__}")
-    loaded = read_model(path, format, normalize)
+    loaded = read_model(path_of(path), format, normalize)
     if isinstance(loaded, Model):
         return loaded
     if isinstance(loaded, Listing):
@@ -53,6 +52,8 @@ def load(path: Path, *, format: str | None = None, normalize: bool = True) -> An
         from pbpkit.problem import Problem
 
         return Problem(loaded)
+    if not normalize:
+        raise InputError("this is a circuit, whose rows were normalised or not when it was compiled", os.fsdecode(path))
     from pbpkit.circuit import Circuit
     from pbpkit.compile.foreign import compiled_from
     from pbpkit.model.circuit import Compiled
@@ -134,7 +135,7 @@ def compile_circuit(
 
 
 def probability(
-    model: "Model | Circuit | Clauses",
+    model: "Model | Circuit | Problem | Clauses",
     formula: "Condition",
     given: "Condition" = None,
     *,
@@ -152,8 +153,14 @@ def probability(
     """
     from pbpkit.formats.language import condition
 
-    means, model = _means(timeout, memory, jobs, cache, cache_dir), _as_model(model, None, None)
-    return probability_within(model, condition(formula), condition(given), None, backend, exact, *means)
+    means = _means(timeout, memory, jobs, cache, cache_dir)
+    if _is_problem(model):
+        from pbpkit.problem import Solver
+
+        return Solver(model._model, backend, *means).result(condition(formula), condition(given))
+    return probability_within(
+        _as_model(model, None, None), condition(formula), condition(given), None, backend, exact, *means
+    )
 
 
 def learn_weights(
@@ -178,7 +185,7 @@ def learn_weights(
 
     Args:
         data: The path of a CSV file, or rows as `Circuit.query` takes them. Values may be missing.
-        counts: How often each row occurs, where a column named count does not say.
+        counts: How often each row occurs, in place of any column named count.
         prior: For a network, the pseudo-count of a Dirichlet prior, added to each entry.
         l2: For formulas, half of this times the sum of the squared weights is taken from the log-likelihood.
         iterations: The most to run.
@@ -218,6 +225,8 @@ def integrate(
 def _means(
     timeout: float | None, memory: float | None, jobs: int | None, cache: bool, cache_dir: Path | None
 ) -> tuple[Limits, Cache | None]:
+    if isinstance(cache, str | os.PathLike):
+        raise InputError("cache is True or False; cache_dir names its folder")
     return Limits(timeout, memory, jobs), Cache(cache_dir) if cache else None
 
 
@@ -230,9 +239,16 @@ def _as_model(model: Any, weights: Mapping[int, Any] | None, projection: Iterabl
         return formula_of(model, weights, projection)
     if weights is not None or projection is not None:
         raise InputError("weights and a projection go with a list of clauses or a pysat CNF; a model has its own")
-    if not isinstance(model, Model):
-        from pbpkit.problem import Problem
-
-        if isinstance(model, Problem):
-            raise InputError("this is a hybrid problem; use pbpkit.integrate")
+    if _is_problem(model):
+        raise InputError("this is a hybrid problem; use pbpkit.integrate")
+    if isinstance(model, str | os.PathLike):
+        raise InputError("expected a model, not a path; pbpkit.load reads one")
     return cast("Model | Circuit", model)
+
+
+def _is_problem(model: object) -> "TypeGuard[Problem]":
+    if isinstance(model, Model) or is_formula(model):
+        return False
+    from pbpkit.problem import Problem
+
+    return isinstance(model, Problem)

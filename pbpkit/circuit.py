@@ -37,6 +37,8 @@ class Circuit:
     """
 
     def __init__(self, compiled: Compiled, cached: bool = False) -> None:
+        if not isinstance(compiled, Compiled):
+            raise InputError("a circuit comes from pbpkit.compile_circuit or pbpkit.load")
         self._compiled, self._cached = compiled, cached
         self._prepared: Queries | None = None
 
@@ -67,7 +69,7 @@ class Circuit:
         """
         return by_parameter(self._compiled.parameters, self._compiled.weights.floats())
 
-    def with_weights(self, weights: Mapping[str, Any]) -> "Circuit":
+    def with_weights(self, weights: Mapping[Any, Any]) -> "Circuit":
         """The same circuit with some of `weights` replaced, taken as given. Nothing is compiled again.
 
         A table's zeros, and the ones of its deterministic rows, are part of the circuit and must stay.
@@ -151,15 +153,14 @@ class Circuit:
         """
         compiled = self._compiled
         rows = rows_of(compiled.vocabulary, rows, compiled.kind != "network")
-        return self._answers(rows, marginals, mpe, Limits(timeout, memory, jobs), scheduler)
+        return self._answers(rows, bool(marginals), bool(mpe), Limits(timeout, memory, jobs), scheduler)
 
     def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
         """Write the circuit, all at once or not at all, as the extension says: .pbpc, .nnf, .sdd or .dot."""
         from pbpkit.formats.circuits import NEED_NODES, format_of, write
+        from pbpkit.formats.text import path_of
 
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"expected the path of a file, not {type(path).__name__}")
-        path, limits = os.fsdecode(path), Limits()
+        path, limits = path_of(path), Limits()
         with limits.enforced():
             flat = format_of(path, format) in NEED_NODES
             write(unrolled(self._compiled, limits) if flat else self._compiled, path, format)
@@ -197,8 +198,8 @@ class Circuit:
                     size = min(math.ceil(len(rows) / workers.window), TASK_ROWS)
                     blocks = ((rows.taken(slice(i, i + size)), marginals, mpe) for i in range(0, len(rows), size))
                     evaluation = Evaluation.joined(list(workers.map(Circuit._evaluate, self, blocks)))
-        backend, cached, seconds = self.backend, self.cached, (time.perf_counter() - start) / max(1, len(rows))
-        return Answers(self._compiled.vocabulary, evaluation, lambda number: Result(number, backend, cached, seconds))
+        seconds = (time.perf_counter() - start) / max(1, len(rows))
+        return Answers(self._compiled.vocabulary, evaluation, self.backend, self.cached, seconds)
 
     def _count(self, evidence: Evidence, exact: bool, limits: Limits) -> Result:
         if not exact:
@@ -231,6 +232,8 @@ class Circuit:
         """The states, and the count of them with the evidence."""
         from pbpkit.compile.marginal_map import marginal_map
 
+        if isinstance(names, Mapping) or not isinstance(names, Iterable):
+            raise InputError(f"expected a list of variables, and then any evidence, not {type(names).__name__}")
         vocabulary, row = self._compiled.vocabulary, self._row(evidence)
         variables = [*map(vocabulary.variable, [names] if isinstance(names, str) else names)]
         with limits.enforced():

@@ -16,6 +16,7 @@ from pbpkit.encode.weighted import encode_formulas
 from pbpkit.errors import InputError, note
 from pbpkit.formats import Content, wf
 from pbpkit.formats.rows import read_data
+from pbpkit.formats.text import path_of
 from pbpkit.formats.writing import EXTENSIONS
 from pbpkit.learn.data import Data, require_possible
 from pbpkit.learn.em import fit_tables
@@ -35,7 +36,8 @@ class Learned:
 
     Attributes:
         model: The model with its new weights.
-        weights: Each soft formula's weight as a logarithm, or each node's table, by name.
+        weights: Each node's table, or each soft formula's multiplier, as `Circuit.with_weights` takes them.
+        logarithms: Each soft formula's weight as a .wf file has it: the logarithm of its multiplier.
         log_likelihoods: The natural logarithm of the data's likelihood at the start and after each iteration.
         converged: Whether an optimum was reached within the tolerance.
         unbounded: The formulas whose weights have no finite optimum. They keep the large values that they reached.
@@ -43,6 +45,7 @@ class Learned:
 
     model: Model
     weights: dict[str, Any]
+    logarithms: dict[str, float]
     log_likelihoods: tuple[float, ...]
     converged: bool
     unbounded: tuple[str, ...]
@@ -54,7 +57,7 @@ class Learned:
 
     def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
         """Write the model, all at once or not at all, as the extension says: .wf, .bif, .net, .xml, .uai and so on."""
-        path = os.fsdecode(path)
+        path = path_of(path)
         convert(self.model, None, path, output_format(self.model, path, format), DIRECT, Limits())
 
     def __repr__(self) -> str:
@@ -113,7 +116,7 @@ def learn_within(
             name: own.reshape(shape)
             for name, shape, own in zip(parameters.names, parameters.shapes, tables, strict=True)
         }
-        return Learned(network, named, history, fit.converged, ())
+        return Learned(network, named, {}, history, fit.converged, ())
     new = dict(zip(model.soft, values, strict=True))
     pairs = [(new.get(i, float(model.logarithms[i])), text) for i, text in enumerate(model.texts)]
     labels = model.labels
@@ -121,7 +124,9 @@ def learn_within(
         note(f"the weight of '{labels[index]}' has no finite optimum; it is left at {values[index]:.3g}")
     unbounded = tuple(labels[index] for index in fit.unbounded)
     formulas = encode_formulas(wf.listing_of(pairs, False))
-    return Learned(formulas, dict(zip(labels, values, strict=True)), history, fit.converged, unbounded)
+    with np.errstate(over="ignore"):
+        multipliers = dict(zip(labels, np.exp(fit.values).tolist(), strict=True))
+    return Learned(formulas, multipliers, dict(zip(labels, values, strict=True)), history, fit.converged, unbounded)
 
 
 def _rows(vocabulary: Vocabulary, data: Any, counts: Any) -> tuple[Rows, Floats]:

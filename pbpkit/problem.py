@@ -47,10 +47,12 @@ class Problem:
         weight: Any = 1,
         *,
         weights: Mapping[Expression, Any] | None = None,
-        network: Network | None = None,
+        network: Any = None,
     ) -> None:
         if not isinstance(network, Network | None):
             raise InputError(f"expected a network, such as pbpkit.load returns, not {type(network).__name__}")
+        if not isinstance(weights, Mapping | None):
+            raise InputError(f"weights are a dict of polynomials by formula, not {type(weights).__name__}")
         factors = [term(weight), *(ite(literal, term(own), 1) for literal, own in (weights or {}).items())]
         given = support if isinstance(support, Hybrid) else None
         self._model = given or Hybrid.of(formula(support), Expression(TIMES, *factors), network=network)
@@ -86,8 +88,10 @@ class Problem:
             return solver.density(variable, condition(given))
 
     def __repr__(self) -> str:
-        discrete = len(self._model.booleans) + len(self._model.network.vocabulary.names if self._model.network else ())
-        return f"<hybrid problem: {len(self._model.reals)} real and {discrete} discrete variables>"
+        return f"<hybrid problem: {len(self._model.reals)} real and {self._model.discrete} discrete variables>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self._model,)
 
 
 class Solver:

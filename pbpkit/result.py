@@ -2,8 +2,10 @@
 
 import decimal
 import functools
+import math
 import sys
 from fractions import Fraction
+from typing import Any
 
 from pbpkit.errors import note
 from pbpkit.model.wide import Number, Wide
@@ -11,11 +13,14 @@ from pbpkit.model.wide import Number, Wide
 DIGITS = 17  # enough to tell any two doubles apart
 
 
+@functools.total_ordering
 class Result:
     """A count, as the functions return it. `str(result)` writes it at full precision, whatever its size.
 
+    It compares, rounds and formats as its `value` does, and is false if that is zero. For arithmetic, take `value`.
+
     Attributes:
-        exact: Whether `value` is the count itself, and not its rounding to a double's precision.
+        exact: Whether `value` was found with no rounding, and not to a double's precision.
         backend: The backend that counted.
         cached: Whether the answer came from the disk cache.
         seconds: The wall time from the loaded model and evidence to the answer.
@@ -44,6 +49,30 @@ class Result:
             note(f"a count of {_decimal(self._wide):.6e} does not fit a float; use its value or log10")
         return float(self._wide)
 
+    def __bool__(self) -> bool:
+        return bool(self._wide)
+
+    def __int__(self) -> int:
+        return int(self.value)
+
+    def __round__(self, digits: int | None = None) -> int | float:
+        return round(self.value) if digits is None else round(float(self), digits)
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self.value == _comparable(other))
+
+    def __lt__(self, other: "Result | float | Fraction") -> bool:
+        return bool(self.value < _comparable(other))
+
+    def __format__(self, specification: str) -> str:
+        if specification.endswith(tuple("eEfFgG%")):
+            value = self.value
+            digits = DIGITS + max(value.numerator.bit_length(), value.denominator.bit_length())
+            context = decimal.Context(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+            return format(context.divide(value.numerator, value.denominator), specification)
+        whole = specification.endswith(tuple("d,_"))
+        return format(self.value if whole else str(self), specification)
+
     def __str__(self) -> str:
         return written(self._number)
 
@@ -59,6 +88,13 @@ def written(number: Number) -> str:
     # Decimal has no limit on the digits that it prints; int has.
     parts = (number.numerator,) if number.denominator == 1 else (number.numerator, number.denominator)
     return "/".join(f"{decimal.Decimal(part):f}" for part in parts)
+
+
+def _comparable(other: Any) -> Any:
+    """A float is the decimal that it prints as, like a weight."""
+    if isinstance(other, float) and math.isfinite(other):
+        return Fraction(float.__repr__(other))
+    return other.value if isinstance(other, Result) else other
 
 
 def _decimal(number: Wide) -> decimal.Decimal:

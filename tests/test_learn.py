@@ -29,7 +29,7 @@ def baskets(instances, *formulas, **options):
 def test_the_slides_weights(instances, text, odds):
     learned = baskets(instances, text)
     assert learned.converged
-    assert learned.weights == {text: pytest.approx(math.log(odds), abs=1e-6)}
+    assert learned.logarithms == {text: pytest.approx(math.log(odds), abs=1e-6)}
 
 
 def test_the_slides_pairs(instances):
@@ -47,7 +47,7 @@ def test_one_formula_follows_equation_10(seed):
     learned = pbpkit.learn_weights(pbpkit.weighted_formulas([*ITEMS, (0, text)]), every, counts=counts)
     expected = math.log(n * (128 - models) / ((sum(counts) - n) * models)) if 0 < models < 128 else 0
     assert learned.converged
-    assert learned.weights[text] == pytest.approx(expected, abs=1e-6)
+    assert learned.logarithms[text] == pytest.approx(expected, abs=1e-6)
 
 
 def test_the_gradient_with_missing_values_equals_finite_differences():

@@ -36,7 +36,7 @@ def run(options: Namespace, limits: Limits) -> int:
 def _record(report: Report) -> dict[str, object]:
     runs = [
         {"backend": run.backend, "status": run.status}
-        | (record(run.result) if run.result else {"value": None, "reason": run.reason})
+        | ({"value": None, "reason": run.reason} if run.result is None else record(run.result))
         | {"seconds": run.seconds, "difference": report.difference(run)}
         for run in report.runs
     ]

@@ -4,24 +4,34 @@ import json
 import time
 from argparse import Namespace
 
+from pbpkit.cli.destination import require_new
 from pbpkit.cli.inputs import cache_of, evidence_of, model_of
 from pbpkit.cli.terminal import emit, report
 from pbpkit.dispatch import compile_within
+from pbpkit.errors import InputError
+from pbpkit.formats import Content
+from pbpkit.formats.circuits import format_of
+from pbpkit.formats.writing import EXTENSIONS
 from pbpkit.limits import Limits
 
 
 def run(options: Namespace, limits: Limits) -> int:
+    require_new(options)
+    path = options.output
+    format_of(path, options.output_format)  # a bad name should not wait for the compiler
+    if not options.output_format and Content(b"", path).extension in EXTENSIONS:
+        raise InputError("that is a model's extension; end a circuit's name in .pbpc, .nnf, .sdd or .dot", path)
     model = model_of(options)
     evidence = evidence_of(options, model)
     start = time.perf_counter()
     circuit = compile_within(model, evidence, options.backend, limits, cache_of(options), options.encoding)
     seconds, size = time.perf_counter() - start, circuit._compiled.size
-    circuit.save(options.output, format=options.output_format)
-    if options.output == "-":
+    circuit.save(path, format=options.output_format)
+    if path == "-":
         return 0
     if options.json:
         emit(json.dumps({"size": size, "backend": circuit.backend, "cached": circuit.cached, "seconds": seconds}))
     elif not options.quiet:
         origin = "from the cache" if circuit.cached else f"in {seconds:.2f} s"
-        report(f"wrote {options.output}: size {size}, by {circuit.backend} {origin}")
+        report(f"wrote {path}: size {size}, by {circuit.backend} {origin}")
     return 0

@@ -1,4 +1,4 @@
-"""Where `count` and `query` write their answers, and in which format."""
+"""Where a command writes, and in which format."""
 
 import contextlib
 import os
@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from pbpkit.cli.terminal import Progress
 from pbpkit.errors import InputError
+from pbpkit.formats.text import Content, beside
 
 UAI_TASKS = ("PR", "MAR", "MPE")
 EXTENSIONS = {
@@ -23,10 +24,7 @@ def layout_of(options: Namespace, layouts: Sequence[str]) -> str | None:
     path, layout = options.output, options.output_format
     if layout not in (None, *layouts):
         raise InputError(f"unknown output format {layout!r}; the formats are {', '.join(layouts)}")
-    for source in (options.model, options.evidence):
-        with contextlib.suppress(OSError, ValueError):
-            if path and source and os.path.isfile(path) and os.path.samefile(source, path):
-                raise InputError("the output would replace a file that is being read", path)
+    require_new(options)
     if layout is None and (extension := _extension(path)):
         layout = next((name for name in layouts if extension in map(str.upper, EXTENSIONS[name])), None)
         if layout is None:
@@ -35,6 +33,21 @@ def layout_of(options: Namespace, layouts: Sequence[str]) -> str | None:
     if options.json and layout not in (None, "jsonl"):
         raise InputError(f"--json cannot be written as {layout.upper()}", path)
     return "jsonl" if options.json else layout
+
+
+def require_new(options: Namespace) -> None:
+    """The output must be none of the files that are read, those beside the model included."""
+    model, path = options.model, options.output
+    if path in (None, "-") or not os.path.isfile(path):
+        return
+    sources = [model, options.evidence, beside(model, ".weights")]
+    sources += [beside(model, suffix, replacing=True) for suffix in (".lmap", ".weights", ".variables", ".vtree")]
+    if options.format == "lmap" or Content(b"", model).extension == "lmap":
+        sources.append(beside(model, ".cnf", replacing=True))
+    for source in filter(None, sources):
+        with contextlib.suppress(OSError, ValueError):
+            if os.path.samestat(os.fstat(0) if source == "-" else os.stat(source), os.stat(path)):
+                raise InputError("the output would replace a file that is being read", path)
 
 
 def task_named_by(path: str | None) -> str | None:

@@ -3,24 +3,30 @@
 import json
 from argparse import Namespace
 
-from pbpkit.cli.inputs import evidence_of, model_of
+from pbpkit.cli.inputs import evidence_of, loaded
 from pbpkit.cli.terminal import emit
 from pbpkit.compile.auto.prediction import predict
 from pbpkit.encode import encode, resolved
 from pbpkit.encode.simplify import simplify
+from pbpkit.errors import InputError, note
 from pbpkit.limits import MEGABYTE, Limits
 from pbpkit.model import CNF, Model, Network
 from pbpkit.model.circuit import UNOBSERVED, Compiled
 from pbpkit.model.evidence import Evidence
 from pbpkit.model.formulas import Formulas
+from pbpkit.model.hybrid import Hybrid
+from pbpkit.problem import Problem
 
 Facts = dict[str, object]
 
 
 def run(options: Namespace, limits: Limits) -> int:
-    model = model_of(options)
-    evidence = evidence_of(options, model)
-    facts = _sizes(model) | _plan(model, evidence, limits) if isinstance(model, Model) else _circuit(model._compiled)
+    if isinstance(model := loaded(options), Model):
+        facts = _sizes(model) | _plan(model, evidence_of(options, model), limits)
+    elif options.observations or options.evidence:
+        raise InputError("evidence changes a model's plan, and this file has none to describe", options.model)
+    else:
+        facts = _hybrid(model._model) if isinstance(model, Problem) else _circuit(model._compiled)
     if options.json:
         emit(json.dumps(facts))
     else:
@@ -32,6 +38,10 @@ def run(options: Namespace, limits: Limits) -> int:
             )
         )
     return 0
+
+
+def _hybrid(problem: Hybrid) -> Facts:
+    return {"kind": "hybrid problem", "real_variables": len(problem.reals), "discrete_variables": problem.discrete}
 
 
 def _circuit(compiled: Compiled) -> Facts:
@@ -47,6 +57,8 @@ def _circuit(compiled: Compiled) -> Facts:
 def _plan(model: Model, evidence: Evidence, limits: Limits) -> Facts:
     facts: Facts = {}
     pbp = encode(model, resolved(model, evidence), limits)
+    if isinstance(model, Network) and not (evidence or pbp.variables):
+        note("without evidence every node is pruned; -e or --evidence gives the plan for a count")
     if isinstance(model, CNF):
         facts["variables_eliminated"] = model.variables - pbp.variables
     facts |= {"pbp_variables": pbp.variables, "pbp_factors": pbp.factors}

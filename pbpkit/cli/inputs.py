@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,12 +21,16 @@ if TYPE_CHECKING:
     from pbpkit.model.expression import Expression
 
 
-def model_of(options: Namespace) -> "Model | Circuit":
+def loaded(options: Namespace) -> Any:
     if options.model == options.evidence == "-":
         raise InputError("standard input can hold the model or the evidence, not both")
-    model: Model | Circuit = load(options.model, format=options.format, normalize=options.normalize)
+    return load(options.model, format=options.format, normalize=options.normalize)
+
+
+def model_of(options: Namespace) -> "Model | Circuit":
+    model: Model | Circuit = loaded(options)
     if not isinstance(model, Model) and not hasattr(model, "_compiled"):
-        raise InputError("this is a hybrid problem, which only pbpkit integrate takes", options.model)
+        raise InputError("this is a hybrid problem, which pbpkit integrate takes", options.model)
     return model
 
 

@@ -5,10 +5,21 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import pbpkit
 from pbpkit import backends
 from pbpkit.api import ITERATIONS, TOLERANCE
 from pbpkit.encode import DIRECT, ENCODINGS
 from pbpkit.formats import FORMATS
+
+
+class _Once(argparse.Action):
+    """For what is part of the question: keeping just the last of two would answer another one."""
+
+    def __call__(self, parser: argparse.ArgumentParser, options: Any, value: Any, name: str | None = None) -> None:
+        if getattr(options, self.dest) not in (None, value):
+            parser.error(f"{name} may be given only once")
+        setattr(options, self.dest, value)
+
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "model": {"metavar": "MODEL", "help": "a file, or - for standard input"},
@@ -43,8 +54,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--mpe": {"action": "store_true", "help": "give the most probable explanation"},
     "--sample": {"type": int, "metavar": "N", "help": "draw N exact samples"},
     "--seed": {"type": int, "default": 0, "help": "the seed of the samples (default: %(default)s)"},
-    "--query": {"metavar": "FORMULA", "help": "give this formula's probability"},
-    "--formula": {"metavar": "FORMULA", "help": "give this formula's probability"},
+    "--formula --query": {"metavar": "FORMULA", "help": "give this formula's probability"},
     "--sensitivity": {"action": "store_true", "help": "rank the parameters by the derivative of that probability"},
     "--map": {"metavar": "NAME,NAME,...", "help": "give the most probable states of these variables alone"},
     "evidence": {
@@ -64,7 +74,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--variable": {"metavar": "NAME", "help": "give a real variable's mean, variance and marginal density"},
     "--plot": {"metavar": "FILE", "help": "draw the marginals (needs pbpkit[plot])"},
     "-o --output": {"metavar": "FILE", "help": "write to a file, in the format that its extension names"},
-    "--output-format": {"metavar": "F", "help": "the format to write (default: from the extension)"},
+    "--output-format": {"metavar": "F"},
     "action": {"choices": ("info", "clear"), "help": "describe the cache, or empty it"},
     "--exact": {"action": "store_true", "help": "count in rationals, with decimals read as written"},
     "--format": {"metavar": "F", "help": f"{', '.join(FORMATS)} (default: from the content)"},
@@ -79,9 +89,10 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all that are available)"},
     "--scheduler": {"metavar": "ADDRESS", "help": "run on a Dask cluster; local starts one with --jobs workers"},
     "--no-cache": {"dest": "cache", "action": "store_false", "help": "neither read nor write the disk cache"},
-    "--cache-dir": {"metavar": "FOLDER", "help": "the disk cache's folder (default: in the user's cache folder)"},
+    "--cache-dir": {"metavar": "FOLDER", "help": "the disk cache's folder (default: $PBPKIT_CACHE_DIR, or the user's)"},
     "--quiet": {"action": "store_true", "help": "print no notes and no progress"},
 }
+ONCE = ("--evidence", "--backends", "--formula --query", "--given", "--map", "--variable")
 EVIDENCE = ("-e", "--evidence", "--evidence-format")
 READING = ("--format", "--no-normalize")
 COMMON = (*READING, "--json", "--timeout", "--memory", "--jobs", "--no-cache", "--cache-dir", "--quiet")
@@ -114,7 +125,7 @@ COMMANDS = {
         "pbpkit query alarm.bif --evidence rows.csv --marginals -o answers.csv",
         (
             *("model", *EVIDENCE, "--soft", "--marginals", "--mpe", "--sample", "--seed"),
-            *("--formula", "--given", "--sensitivity", "--map"),
+            *("--formula --query", "--given", "--sensitivity", "--map"),
             *("-o --output", "--output-format", "--plot", "--backend", "--scheduler", *COMMON),
         ),
     ),
@@ -131,7 +142,7 @@ COMMANDS = {
     "integrate": Command(
         "integrate a hybrid problem, or give the probability of a formula of intervals in it",
         'pbpkit integrate pressure.json --query "95 < pressure < 130" -e Headache=yes',
-        ("model", "--query", "--given", "-e", "--variable", "--plot", "--backend", *COMMON),
+        ("model", "--formula --query", "--given", "-e", "--variable", "--plot", "--backend", *COMMON),
     ),
     "learn": Command(
         "fit the weights of weighted formulas, or a Bayesian network's tables, to data",
@@ -142,18 +153,40 @@ COMMANDS = {
         ),
         required=("-o --output",),
     ),
-    "info": Command("describe a file", "pbpkit info alarm.bif", ("model", *EVIDENCE, *COMMON)),
+    "info": Command(
+        "describe a file, and the plan for counting it",
+        "pbpkit info alarm.bif -e BP=LOW",
+        ("model", *EVIDENCE, *COMMON),
+    ),
     "cache": Command(
         "describe or empty the disk cache", "pbpkit cache info", ("action", "--cache-dir", "--json", "--quiet")
     ),
 }
 
+# The help of an option whose values depend on the command.
+CHOICES = {
+    **{
+        (name, "--backend"): f"{', '.join(backends.COMPILERS)} (default: %(default)s)"
+        for name in ("compile", "query", "learn")
+    },
+    **{
+        (name, "--output-format"): f"{formats} (default: from the extension)"
+        for name, formats in {
+            "count": "text, jsonl or uai",
+            "query": "csv, jsonl or uai; with --formula or --map, text or jsonl",
+            "compile": "pbpc, c2d, d4, sdd or dot",
+            "convert": "pbp, mc2021, mc2020, minic2d, cachet, bif, net, xmlbif, uai, wf, or one that compile writes",
+            "learn": "wf, bif, net, xmlbif or uai",
+        }.items()
+    },
+    ("integrate", "-e"): "observe a state of the network; may be repeated",
+    ("integrate", "--plot"): "draw the marginal density of --variable (needs pbpkit[plot])",
+}
+
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
-
-        print(f"pbpkit {version('pbpkit')}")
+        print(f"pbpkit {pbpkit.__version__}")
         parser.exit()
 
 
@@ -175,5 +208,7 @@ def parser() -> argparse.ArgumentParser:
         )
         for option in options:
             settings: dict[str, Any] = {"required": True} if option in required else {}
-            command.add_argument(*option.split(), **OPTIONS[option], **settings)
+            settings |= {"action": _Once} if option in ONCE else {}
+            settings |= {"help": CHOICES[name, option]} if (name, option) in CHOICES else {}
+            command.add_argument(*option.split(), **OPTIONS[option] | settings)
     return root

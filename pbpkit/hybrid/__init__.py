@@ -1,5 +1,6 @@
 """Weighted model integration (Belle, Van den Broeck and Passerini). What `__all__` lists builds a `pbpkit.Problem`."""
 
+import math
 from typing import Any
 
 from pbpkit.model.clauses import rational
@@ -11,11 +12,13 @@ __all__ = ["boolean", "gaussian", "ite", "real", "state", "triangular", "uniform
 
 def real(name: str, low: Any = None, high: Any = None) -> Expression:
     """A real variable, unbounded on a side that is not given. Combine it with + - * / **, and compare it with <."""
-    return Expression(REAL, value=(str(name), *(None if bound is None else rational(bound) for bound in (low, high))))
+    sides = ((low, -math.inf), (high, math.inf))
+    bounds = (None if bound in (None, end) else rational(bound) for bound, end in sides)
+    return Expression(REAL, value=(str(name), *bounds))
 
 
 def boolean(name: str) -> Expression:
-    """A Boolean variable. Combine formulas with ~ & |, >> for implication and `.iff`."""
+    """A Boolean variable, or a network's node of that name. Combine formulas with ~ & |, == and >> for implication."""
     return Expression(BOOL, value=str(name))
 
 

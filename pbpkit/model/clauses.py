@@ -59,5 +59,5 @@ def rational(weight: object) -> Fraction:
     except decimal.InvalidOperation:
         raise InputError(f"{weight!r} is not a number") from None
     if not number.is_finite() or abs(number.adjusted()) > MAX_EXPONENT:
-        raise InputError(f"the weight {weight!r} is not finite, or its exponent is beyond {MAX_EXPONENT}")
+        raise InputError(f"the number {weight!r} is not finite, or its exponent is beyond {MAX_EXPONENT}")
     return Fraction(number)

@@ -15,12 +15,12 @@ MOST_PIECES = 2000
 def uniform(x: Expression, low: Any, high: Any) -> Expression:
     """The same density throughout the range."""
     low, high = _range(low, high)
-    return ite(x.between(low, high), 1 / (high - low), 0)
+    return ite(term(x).between(low, high), 1 / (high - low), 0)
 
 
 def triangular(x: Expression, low: Any, high: Any, mode: Any = None) -> Expression:
     """Rises in a line from `low` to the mode, by default the middle, and falls in a line to `high`."""
-    low, high = _range(low, high)
+    x, (low, high) = term(x), _range(low, high)
     mode = (low + high) / 2 if mode is None else rational(mode)
     if not low <= mode <= high:
         raise InputError(f"the mode {mode} is not between {low} and {high}")
@@ -35,7 +35,7 @@ def gaussian(
 
     Before it is scaled to integrate to 1, it differs from the Gaussian by at most `error` times that one's peak.
     """
-    mean, deviation, error = rational(mean), rational(deviation), float(rational(error))
+    x, mean, deviation, error = term(x), rational(mean), rational(deviation), float(rational(error))
     if deviation <= 0 or not 1e-12 <= error < 1:
         raise InputError("a Gaussian needs a positive deviation, and an error from 1e-12 to below 1")
     reach = GAUSSIAN_REACH * deviation

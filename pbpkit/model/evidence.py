@@ -29,7 +29,7 @@ def observed_states(vocabulary: Vocabulary, evidence: Evidence) -> dict[int, int
     states: dict[int, int] = {}
     for item in _items(evidence):
         if not isinstance(item, Observation):
-            raise InputError(f"evidence for a network gives names and their states, as in NAME=STATE, not {item!r}")
+            raise InputError(f"evidence for this model gives names and their states, as in NAME=STATE, not {item!r}")
         try:
             variable = vocabulary.variable(item.name)
             state = vocabulary.state(variable, item.state)

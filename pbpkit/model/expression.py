@@ -22,8 +22,9 @@ QUOTED_LENGTH = 120
 
 
 class Expression:
-    """A node of a graph that may be deep and may share nodes. `column` is where a leaf stood in its text."""
+    """A formula or a polynomial term. Formulas take ~ & | >> ==, and terms + - * / ** and comparisons."""
 
+    # A node of a graph that may be deep and may share nodes. `column` is where a leaf stood in its text.
     __slots__ = ("column", "operands", "operator", "value")
 
     def __init__(self, operator: str, *operands: "Expression", value: Any = None, column: int | None = None) -> None:
@@ -46,7 +47,19 @@ class Expression:
         """Implication."""
         return ~self | formula(other)
 
+    def __eq__(self, other: Any) -> "Expression":  # type: ignore[override]
+        """A formula, since a bool would be taken for a constant one. Sets and dicts go by identity."""
+        if self.operator == BOOL and isinstance(other, str):
+            return Expression(IS, value=(self.value, other))
+        return Expression(EQUAL, self, term(other)) if self.is_term else self.iff(other)
+
+    def __ne__(self, other: Any) -> "Expression":  # type: ignore[override]
+        return ~self.__eq__(other)
+
+    __hash__ = object.__hash__
+
     def iff(self, other: Any) -> "Expression":
+        """Equivalence."""
         return Expression(IFF, formula(self), formula(other))
 
     def __add__(self, other: Any) -> "Expression":
@@ -94,6 +107,7 @@ class Expression:
         return term(other) <= self
 
     def between(self, low: Any, high: Any) -> "Expression":
+        """The formula low <= self <= high."""
         return (self >= term(low)) & (self <= term(high))
 
     def __bool__(self) -> bool:

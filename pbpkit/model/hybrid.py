@@ -21,11 +21,15 @@ class Hybrid:
     booleans: tuple[str, ...]
     network: Network | None = None
 
+    @property
+    def discrete(self) -> int:
+        return len(self.booleans) + len(self.network.vocabulary.names if self.network else ())
+
     @classmethod
     def of(
         cls, formula: Expression, weight: Expression, *declared: Expression, network: Network | None = None
     ) -> "Hybrid":
-        """Over the variables that are declared or mentioned."""
+        """Over the variables that are declared or mentioned. A Boolean with a node's name is that node."""
         reals: dict[str, Bounds] = {}
         booleans: dict[str, None] = {}
         for node in nodes_of(*declared, formula, weight):
@@ -37,6 +41,7 @@ class Hybrid:
                     reals[name] = bounds
                 elif bounds not in (reals[name], (None, None)):
                     raise InputError(f"the real variable {name!r} is declared with two different ranges")
-        for name in reals.keys() & {*booleans, *(network.vocabulary.names if network else ())}:
+        nodes = set(network.vocabulary.names if network else ())
+        for name in reals.keys() & {*booleans, *nodes}:
             raise InputError(f"{name!r} names both a real variable and a discrete one")
-        return cls(formula, weight, reals, tuple(booleans), network)
+        return cls(formula, weight, reals, tuple(name for name in booleans if name not in nodes), network)

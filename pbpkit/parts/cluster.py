@@ -1,9 +1,11 @@
 """Dask: connecting to a cluster, and giving its workers a value to keep."""
 
 import contextlib
+import importlib.machinery
 import logging
 import os
 import signal
+import sys
 import uuid
 from typing import Any
 
@@ -53,6 +55,10 @@ def _start(jobs: int, stack: contextlib.ExitStack) -> Any:
     logger = logging.getLogger("distributed")  # it reports the end of a worker with a traceback
     stack.callback(logger.setLevel, logger.level)
     logger.setLevel(logging.CRITICAL)
+    # A new worker would run the user's script again, unless the main module seems to be a package's.
+    main = sys.modules["__main__"]
+    stack.callback(setattr, main, "__spec__", getattr(main, "__spec__", None))
+    main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
     cluster = distributed.LocalCluster(
         n_workers=jobs,
         threads_per_worker=1,
