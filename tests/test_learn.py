@@ -33,7 +33,7 @@ def test_the_slides_weights(instances, text, odds):
 
 
 def test_the_slides_pairs(instances):
-    weights = baskets(instances, "a & b", "c & d", "e & f").weights
+    weights = baskets(instances, "a & b", "c & d", "e & f").logarithms
     assert list(weights.values()) == pytest.approx([1.281, 0.336, -1.946], abs=5e-4)
 
 
