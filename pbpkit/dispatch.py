@@ -62,7 +62,7 @@ def count_within(
 
             ledger.workers = stack.enter_context(workers_of(scheduler, limits))
         try:
-            with limits.enforced():
+            with limits.enforced():  # here too, so that running out of memory gives a bound
                 number, backend = backends.count_accurately(counter, pbp, limits, exact)
         except (LimitError, KeyboardInterrupt) as error:
             if bounded and ledger.bound and not pbp.signed:

@@ -2,8 +2,8 @@
 
 A plan predicts what tables will take, but nothing predicts a search. So the search runs in rounds of growing effort,
 and beside it the instance is preprocessed and its plan improved. The race ends when the search finishes, or when
-another round would cost too much beside the tables. Efforts are counted and each round waits for both sides, so the
-winner, and with it the last digit of the answer, is the same on every run and for any number of cores.
+it has cost too much beside the tables. Efforts are counted and each round waits for both sides, so the winner, and with
+it the last digit of the answer, is the same on every run and for any number of cores.
 
 With a ledger the searches leave checkpoints, start from one, and run on its workers if it has any.
 """
@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 from pbpkit.encode.simplify import Simplified
 from pbpkit.limits import Limits
 from pbpkit.model.arrays import ints
+from pbpkit.model.schedule import Schedule
 from pbpkit.parts import FIRST_CHECKPOINT, Checkpoint, Guide, Ledger, Tally
 from pbpkit.plan import FIRST_EFFORT, GROWTH, MOST_EFFORT, PLANNING_SHARE
 from pbpkit.search.preparation import Candidate, Preparation
@@ -33,6 +34,7 @@ NEARLY_DONE = 0.5  # of a round: a search that seems to need less is neither res
 FIRST_SECOND_SEARCH = 30_000_000  # the effort from which a second search shares the other core
 FIRST_SPREADING = 200_000_000  # and that from which the searches go to the workers
 SEARCH_SHARE = 0.5  # of the tables' cost, that each search gets in all
+SAME_MEMORY = 1.5  # a limit within this factor of the earlier one leaves that cost as it was
 FULL_GUIDANCE, WEAK_GUIDANCE = 1e7, 10  # the plan's part in a variable's score, beside its number of open factors
 
 
@@ -52,7 +54,8 @@ class _Rival(NamedTuple, Generic[T]):
         """Whether a new search, with this guidance, should take its place before a round of this effort."""
         own = self.runner.tally.method
         guided = max(own.guidance, guidance) > WEAK_GUIDANCE
-        outplanned = guided and newest.tables.plan.work * WORTH_RESTARTING < own.work
+        at_stake = max(1, self.runner.spent / effort)  # more than a round only after a checkpoint
+        outplanned = guided and newest.tables.plan.work * WORTH_RESTARTING * at_stake < own.work
         return (outplanned or self.candidate not in (newest, None)) and self.runner.remaining() >= NEARLY_DONE * effort
 
     def searched(self, result: T) -> Searched[T]:
@@ -81,7 +84,9 @@ class Race(Generic[T]):
         self._preparation, self._kernel, self._cost, self._limits = preparation, kernel, cost, limits
         self._ledger, self._thread = ledger, threading.current_thread()
         self._rivals: list[_Rival[T]] = []
-        self._stage = Checkpoint(effort=FIRST_EFFORT, prepared=False)
+        self._effort: float = FIRST_EFFORT
+        self._budget: float | None = None
+        self._tables: Tally[Schedule] | None = None
 
     def run(self) -> Searched[T] | None:
         """The search's result, or None if tables should run: the ledger's, or else those of the best candidate."""
@@ -96,31 +101,37 @@ class Race(Generic[T]):
                 self._ledger.workers.release()
 
     def _rounds(self) -> Searched[T] | None:
-        preparation, limits = self._preparation, self._limits
-        while (effort := self._stage.effort) < PLANNING_SHARE * (cost := self._cost(preparation.best)):
+        preparation = self._preparation
+        while self._effort < PLANNING_SHARE * (cost := self._cost(preparation.best)):
+            if self._ledger and self._effort >= FIRST_CHECKPOINT and (checkpoint := self._ledger.resume()):
+                searched = self._resume(checkpoint)
+                if searched or self._budget is not None:
+                    return searched
             searching = preparation.newest.has_logic or math.isinf(cost)
-            if self._ledger and effort >= FIRST_CHECKPOINT and (checkpoint := self._ledger.resume()):
-                self._stage = checkpoint
-                self._rivals = [_Rival(Runner(self._kernel, tally), None) for tally in checkpoint.searches]
-                for rival in self._rivals:
-                    if not rival.runner.tally.open:
-                        return rival.searched(rival.runner.tally.finished)
-                if checkpoint.prepared:
-                    break
-                effort = checkpoint.effort
-            if effort > MOST_EFFORT:
+            if self._effort > MOST_EFFORT:
                 if searching:
                     self._renew(0)
                     self._renew(1)
-                    tables = Tally(preparation.best.tables.schedule(), None) if cost < math.inf else None
-                    self._stage = Checkpoint(tables=tables, effort=SEARCH_SHARE * cost)
+                    self._budget = SEARCH_SHARE * cost
+                    self._tables = Tally(preparation.best.tables.schedule(), None) if cost < math.inf else None
                 break
             if not searching:
-                preparation.best.improve(effort, limits)
-            elif searched := self._round(effort):
+                preparation.best.improve(self._effort, self._limits)
+            elif searched := self._round(self._effort):
                 return searched
-            self._stage = Checkpoint(effort=effort * GROWTH, prepared=False)
+            self._effort *= GROWTH
         return None
+
+    def _resume(self, checkpoint: Checkpoint) -> Searched[T] | None:
+        self._rivals = [_Rival(Runner(self._kernel, tally), None) for tally in checkpoint.searches]
+        if not self._rivals:
+            self._budget = 0
+        elif checkpoint.budget is not None and 1 / SAME_MEMORY < checkpoint.memory / self._limits.memory < SAME_MEMORY:
+            self._effort, self._budget, self._tables = checkpoint.effort, checkpoint.budget, checkpoint.tables
+        else:  # plans are not kept, so the round is run again
+            self._effort = min(checkpoint.effort, MOST_EFFORT)
+        finished = [rival for rival in self._rivals if not rival.runner.tally.open]
+        return finished[0].searched(finished[0].runner.tally.finished) if finished else None
 
     def _round(self, effort: float) -> Searched[T] | None:
         self._renew(0)
@@ -144,7 +155,7 @@ class Race(Generic[T]):
 
     def _laps(self) -> Searched[T] | None:
         """Once preparation has ended, the two searches have a core each."""
-        while self._stage.prepared and self._rivals and self._rivals[0].runner.spent < self._stage.effort:
+        while self._budget and self._rivals[0].runner.spent < self._budget:
             stride = max(rival.runner.stride for rival in self._rivals)
             if searched := self._both(*(functools.partial(self._advance, place, stride) for place in (0, 1))):
                 return searched
@@ -153,7 +164,7 @@ class Race(Generic[T]):
     def _renew(self, place: int) -> None:
         newest = self._preparation.newest
         plan, pbp, guidance = newest.tables.plan, newest.simplified.pbp, _guidance(newest, contrary=place > 0)
-        if place == len(self._rivals) or self._rivals[place].is_behind(newest, guidance, self._stage.effort):
+        if place == len(self._rivals) or self._rivals[place].is_behind(newest, guidance, self._effort):
             guide = Guide(pbp, plan.depths()[: pbp.variables + 1], guidance, plan.work)
             self._rivals[place : place + 1] = [_Rival(Runner(self._kernel, Tally(guide, None)), newest)]
 
@@ -161,20 +172,22 @@ class Race(Generic[T]):
         rival = self._rivals[place]
         if (workers := self._workers()) and not isinstance(rival.runner, SpreadRunner):
             rival = self._rivals[place] = rival._replace(runner=SpreadRunner(self._kernel, rival.runner.tally, workers))
-        tallied = self._ledger and self._stage.effort >= FIRST_CHECKPOINT
+        tallied = self._ledger and self._effort >= FIRST_CHECKPOINT
         result = rival.runner.run(effort, limits, self._report if tallied else None)
         return None if result is None else rival.searched(result)
 
     def _both(self, main: Step[T], other: Step[T]) -> Searched[T] | None:
-        alone = self._limits.jobs == 1 or self._workers()
-        return main(self._limits) or other(self._limits) if alone else beside(main, other, self._limits)
+        if self._limits.jobs == 1 or self._workers():
+            return main(self._limits) or other(self._limits)
+        return beside(main, other, self._limits)
 
     def _workers(self) -> "Workers | None":
-        return self._ledger.workers if self._ledger and self._stage.effort >= FIRST_SPREADING else None
+        return self._ledger.workers if self._ledger and self._effort >= FIRST_SPREADING else None
 
     def _report(self) -> None:
-        if self._ledger and self._stage.effort >= FIRST_CHECKPOINT and threading.current_thread() is self._thread:
-            self._ledger.record(self._stage._replace(searches=[rival.runner.tally for rival in self._rivals]))
+        if self._ledger and self._effort >= FIRST_CHECKPOINT and threading.current_thread() is self._thread:
+            searches = [rival.runner.tally for rival in self._rivals]
+            self._ledger.record(Checkpoint(searches, self._tables, self._effort, self._budget, self._limits.memory))
 
 
 def _guidance(candidate: Candidate, contrary: bool) -> float:

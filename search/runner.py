@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 
@@ -19,9 +21,10 @@ T = TypeVar("T")
 
 LAP = 300_000_000  # ticks that a search runs before it is looked at
 LOST_SHARE = 0.01  # of a lap: less work than this is done again, and not kept as parts
-SHORTEST_TASK = 0.1  # of a lap
-TASK_SHARE = 0.03  # of what a worker has done so far, so that long counts have long tasks
+LEAST_TASK_SHARE = 0.1  # of a lap
+MOST_TASK_SHARE = 0.03  # of what a worker has done so far, so that long counts have long tasks
 TASKS_PER_STRIDE = 4
+IDLE_SECONDS, IDLE_TASKS = 60, 10 * TASKS_PER_STRIDE  # a worker drops a search that has waited for longer than both
 
 
 class Runner(Generic[T]):
@@ -78,7 +81,7 @@ class SpreadRunner(Runner[T]):
     def __init__(self, kernel: "type[Search[T]]", tally: Tally[Guide], workers: "Workers") -> None:
         super().__init__(kernel, tally)
         self._workers, self._shared = workers, workers.share(Searches(kernel, tally.method))
-        self._shortest = SHORTEST_TASK * LAP
+        self._shortest = LEAST_TASK_SHARE * LAP
 
     @property
     def stride(self) -> float:
@@ -115,7 +118,7 @@ class SpreadRunner(Runner[T]):
         return None if waiting else self.tally.finished
 
     def _longest(self) -> float:
-        return max(LAP, self._shortest, TASK_SHARE * self.spent / self._workers.size)
+        return max(LAP, self._shortest, MOST_TASK_SHARE * self.spent / self._workers.size)
 
 
 class Searches:
@@ -124,13 +127,27 @@ class Searches:
     def __init__(self, kernel: "type[Search[Any]]", guide: Guide) -> None:
         self.kernel, self.guide = kernel, guide
         self.idle: list[PartsSearch] = []
+        self._timer: threading.Timer | None = None
+
+    def keep(self, search: "PartsSearch", seconds: float) -> None:
+        """Not for ever: a client that is killed says no goodbye."""
+        if self._timer:
+            self._timer.cancel()
+        self.idle.append(search)
+        self._timer = timer = threading.Timer(seconds, self.idle.clear)
+        timer.daemon = True
+        timer.start()
+
+    def __del__(self) -> None:
+        if self._timer:
+            self._timer.cancel()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Searches, (self.kernel, self.guide)
 
 
 def advance(searches: Searches, task: Task, limits: Limits) -> Tally[None]:
-    search = None
+    start, search = time.monotonic(), None
     with contextlib.suppress(IndexError):
         search = searches.idle.pop()
     search = search or _started(searches.kernel, searches.guide, limits)
@@ -139,7 +156,8 @@ def advance(searches: Searches, task: Task, limits: Limits) -> Tally[None]:
     search.run(int(task.effort), limits)
     finished, parts = search.remainder(int(LOST_SHARE * task.effort))
     tally = Tally(None, finished, parts, search.spent - before)
-    searches.idle.append(search)  # not after an exception, which may have come in the middle of a step
+    # Not after an exception, which may have come in the middle of a step.
+    searches.keep(search, max(IDLE_SECONDS, IDLE_TASKS * (time.monotonic() - start)))
     return tally
 
 

@@ -58,7 +58,8 @@ def circuit():
 
 def checkpoint():
     search = Tally(Guide(OPEN, ints([0, 0, 1, 2]), 1.0, 20.0), Fraction(1, 3), ((-1,),), 5.0)
-    return Checkpoint([search], Tally(TablePlan(OPEN, Limits()).schedule(), None, ((1,), (-1,))), math.inf)
+    tables = Tally(TablePlan(OPEN, Limits()).schedule(), None, ((1,), (-1,)))
+    return Checkpoint([search, Tally(search.method, None)], tables, 1e10, math.inf, 1e9)
 
 
 @contextlib.contextmanager
@@ -126,7 +127,7 @@ def test_a_cache_of_version_1_still_serves(tmp_path):
     assert count_by_enumeration(cache.load_instance(cache.key(INSTANCE)), [], Limits()) == Fraction(-95, 21)
     assert cache.load_circuit(cache.key(FORMULA)).body.terms.tolist() == circuit().body.terms.tolist()
     stored = cache.load_checkpoint(cache.key(OPEN, "checkpoint"), OPEN.weights)
-    assert (stored.effort, stored.prepared, stored.tables.open) == (math.inf, True, ((1,), (-1,)))
+    assert (*stored[2:], stored.tables.open) == (1e10, math.inf, 1e9, ((1,), (-1,)))
     assert slices.count(stored.tables, Limits(), True, Ledger()) == Fraction(8, 3)
     assert Runner(ExactSearch, stored.searches[0]).run(1e6, Limits()) == Fraction(8, 3)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import os
 import random
 import signal
@@ -26,6 +27,8 @@ from pbpkit.compile.jointree import parts as slices
 from pbpkit.encode import DIRECT, encode
 from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
+from pbpkit.model import PBP
+from pbpkit.model.arrays import ints
 from pbpkit.model.enumeration import count_by_enumeration
 from pbpkit.parts import Ledger, workers
 from pbpkit.plan import TablePlan
@@ -116,7 +119,7 @@ def test_slices_sum_to_the_whole(monkeypatch, exact):
 
 def test_slicing_adds_little_work_unless_workers_need_parts(hasty, monkeypatch):
     def work_and_parts(clauses, workers):
-        pbp = simplify(pbpkit.model.PBP.of(60, [(clause, 0, 1) for clause in clauses]), Limits()).pbp
+        pbp = simplify(PBP.of(60, [(clause, 0, 1) for clause in clauses]), Limits()).pbp
         schedule = TablePlan(pbp, Limits()).schedule()
         divided = slices.divided(schedule, [()], workers, Limits(), False)
         whole, each = (jointree.forecast(dataclasses.replace(schedule, part=p), Limits()) for p in ((), divided[0]))
@@ -162,6 +165,32 @@ def test_a_resumed_race_turns_to_its_stored_tables(stops, monkeypatch):
     assert (result.value, result.backend) == (expected, "jointree")
     assert bounds
     assert all((stops[7].searches, stops[7].tables))
+
+
+def test_more_memory_brings_back_the_tables(stops, monkeypatch):
+    clauses = clauses_of(2, 50)
+    monkeypatch.setattr(auto, "table_cost", lambda _, limits, exact: 2.5e6 if limits.memory > 2**30 else math.inf)
+    stops.every = 12
+    with pytest.raises(pbpkit.LimitError):
+        pbpkit.count(clauses, memory=100)
+    assert stops[-1].budget == math.inf
+    stops.every = 0
+    result = pbpkit.count(clauses, memory=2000)
+    assert (result.backend, result) == ("jointree", pbpkit.count(clauses, backend="add"))
+
+
+def test_checkpoints_go_on_after_a_passing_fault(monkeypatch):
+    def locked(_):
+        raise OSError("locked")
+
+    cache, checkpoint = Cache(), parts.Checkpoint([parts.Tally(parts.Guide(PBP.of(0, []), ints([0]), 0, 0), None)])
+    monkeypatch.setattr("pbpkit.cache.RETRY_SECONDS", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr("pbpkit.cache.database.opened", locked)
+        with pytest.warns(pbpkit.Note, match="locked"):
+            cache.store_checkpoint("key", checkpoint)
+    cache.store_checkpoint("key", checkpoint)
+    assert cache.info().entries["checkpoint"] == 1
 
 
 @pytest.mark.parametrize("backend", ["search", "jointree"])
@@ -311,7 +340,10 @@ def test_the_command_starts_and_ends_a_local_cluster(instances, tmp_path):
     assert (status, err.partition(";")[0].strip(), err.count("\n")) == (3, "pbpkit: out of time: the limit is 4 s", 1)
 
 
-def test_a_bad_scheduler_is_refused():
+def test_a_bad_scheduler_is_refused(hasty):
+    (closed := ThreadPoolExecutor()).shutdown()
+    with pytest.raises(pbpkit.Error, match="the workers failed: cannot schedule"):
+        pbpkit.count(clauses_of(0), backend="search", scheduler=closed)
     with pytest.raises(pbpkit.InputError, match="a scheduler is"):
         pbpkit.count([[1]], scheduler=3)
     with pytest.raises(pbpkit.InputError, match="the backend sdd cannot count in parts"):

@@ -1,4 +1,4 @@
-// A project-join tree with its instance: the Schedule of model/circuit.py, made ready to run.
+// A project-join tree with its instance: the Schedule of model/schedule.py, made ready to run.
 #pragma once
 
 #include "compile/jointree/joiner.hpp"

@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -26,6 +27,7 @@ __all__ = ["Cache", "Info"]
 DEFAULT_MEGABYTES = 2048
 KINDS = ("count", "instance", "circuit", "checkpoint")
 CHECKSUM_BYTES = 32
+RETRY_SECONDS = 5  # a long count must not lose its checkpoints to a lock that has long gone
 
 T = TypeVar("T")
 
@@ -42,7 +44,7 @@ class Info(NamedTuple):
 class Cache:
     """A view of a cache folder, which touches no file until it is used.
 
-    It gives one note at most and leaves the disk alone once that has failed, so make one for each call or command.
+    It gives one note at most and leaves the disk alone for a while after a fault, so make one for each call.
     """
 
     key = staticmethod(key_of)
@@ -54,7 +56,7 @@ class Cache:
         self.limit = _limit()
         # The folder that the user names may hold other things, and be open to other people.
         self.path = self.directory / f"pbpkit-v{VERSION}" / "cache.db"
-        self._noted = self._failed = False
+        self._noted, self._next_try = False, 0.0
 
     def load_count(self, key: str) -> tuple[Number, str] | None:
         """The count, and the backend that found it."""
@@ -112,7 +114,7 @@ class Cache:
                 pass
             except OSError as error:
                 raise InputError(f"cannot clear the cache: {error.strerror}", str(path)) from None
-        self._noted = self._failed = False
+        self._noted, self._next_try = False, 0.0
         return freed
 
     def _load(self, name: str, read: Callable[[bytes], T]) -> T | None:
@@ -131,7 +133,7 @@ class Cache:
         return None
 
     def _store(self, name: str, write: Callable[[], bytes]) -> None:
-        if self._failed:
+        if time.monotonic() < self._next_try:
             return
         data = write()
         data = _checksum(name, data) + data
@@ -140,7 +142,7 @@ class Cache:
             self._note(f"has no room for an entry of {size:.3g} MB; PBPKIT_CACHE_MB is {limit:g}")
 
     def _attempt(self, operation: "Callable[[Database], T]") -> T | None:
-        if self._failed:
+        if time.monotonic() < self._next_try:
             return None
         try:
             self._make_folder()
@@ -152,7 +154,7 @@ class Cache:
             raise
         except Exception as error:  # a damaged database can make SQLite or diskcache raise nearly anything
             cause = _cause(error)
-        self._failed = True
+        self._next_try = time.monotonic() + RETRY_SECONDS
         self._note(f"is not used: {cause}")
         return None
 

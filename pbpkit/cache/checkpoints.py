@@ -32,9 +32,8 @@ def write_checkpoint(checkpoint: Checkpoint) -> bytes:
             own = pack_instance(method.pbp) | {"depths": method.depths}
         own["part_offsets"], own["parts"] = flatten(parts)
         arrays |= {f"{name}.{field}": array for field, array in own.items()}
-    return pack(
-        "checkpoint", {"effort": checkpoint.effort, "prepared": checkpoint.prepared, "tallies": headers}, arrays
-    )
+    stage: dict[str, Any] = {"effort": checkpoint.effort, "budget": checkpoint.budget, "memory": checkpoint.memory}
+    return pack("checkpoint", stage | {"tallies": headers}, arrays)
 
 
 def read_checkpoint(data: bytes, weights: Weights) -> Checkpoint:
@@ -43,7 +42,9 @@ def read_checkpoint(data: bytes, weights: Weights) -> Checkpoint:
         tallies = {name: _tally(name, own, arrays, weights) for name, own in header["tallies"].items()}
         tables = tallies.pop(TABLES, None)
         require(tables or tallies, "a checkpoint is empty", SOURCE)
-        return Checkpoint(tuple(tallies.values()), tables, _amount(header["effort"]), bool(header["prepared"]))
+        budget = None if header["budget"] is None else _amount(header["budget"])
+        require(budget is None or len(tallies) == 2, "a checkpoint lacks a search", SOURCE)
+        return Checkpoint(tuple(tallies.values()), tables, _amount(header["effort"]), budget, _amount(header["memory"]))
     except (KeyError, TypeError, AttributeError):
         raise corrupt("a checkpoint's header cannot be read", SOURCE) from None
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # it takes longer to import than most counts take
 
 FIRST_CHECKPOINT = 30_000_000  # ticks; shorter work is not worth a look in the cache
 # Between two checkpoints: the share of the run so far that a kill may lose, within these seconds.
-LOST_SHARE, SHORTEST_PAUSE, LONGEST_PAUSE = 0.02, 0.25, 60
+PAUSE_SHARE, SHORTEST_PAUSE, LONGEST_PAUSE = 0.02, 0.25, 60
 WRITING_SHARE = 0.02  # of the time, at most
 
 Method = TypeVar("Method")
@@ -47,12 +47,13 @@ class Tally(NamedTuple, Generic[Method]):
 
 
 class Checkpoint(NamedTuple):
-    """Rival ways to one count. `effort` is that of the searches' round, or all they get once preparation has ended."""
+    """Rival ways to one count, and where the race between them stands."""
 
     searches: Sequence[Tally[Guide]] = ()
     tables: Tally[Schedule] | None = None
-    effort: float = 0
-    prepared: bool = True
+    effort: float = 0  # of the round
+    budget: float | None = None  # once the rounds have ended: the ticks after which the searches give way to the tables
+    memory: float = 0  # the limit that the tables' cost was predicted under
 
 
 class Store(Protocol):
@@ -77,22 +78,25 @@ class Ledger:
         self._start = time.monotonic()
         self._due = self._start + 2 * SHORTEST_PAUSE
         self._instance: tuple[PBP, bool] | None = None
+        self._most: Number | None = None  # that any method has finished
         self._resumed = False
         self._keys: set[str] = set()
 
     @contextlib.contextmanager
     def counting(self, pbp: PBP, exact: bool, others: Sequence[Number] | None = ()) -> Iterator[None]:
         """`others` are the counts that this one is multiplied by; None while some are not known."""
-        self._instance, self._resumed, self.latest, self.bound = (pbp, exact), False, None, None
+        self._instance, self._resumed = (pbp, exact), False
+        self.latest = self.bound = self._most = None
         try:
             yield
         except BaseException:
             if self.latest:
-                self.bound = None if others is None else _bound(self.latest, others)
+                if self._most and others is not None:
+                    self.bound = functools.reduce(operator.mul, others, self._most)
                 self._write(self.latest)
             raise
         else:
-            if self.latest and others is None:
+            if self.latest and (others is None or pbp.signed):  # another count follows
                 self._write(self.latest)
         finally:
             self._instance = None
@@ -104,13 +108,13 @@ class Ledger:
         if self._resumed or not (self._store and self._instance):
             return None
         self._resumed, key = True, self._key(self._store)
-        self.latest = self._store.load_checkpoint(key, self._instance[0].weights)
-        if self.latest:
+        if checkpoint := self._store.load_checkpoint(key, self._instance[0].weights):
             self._keys.add(key)
+            self._take(checkpoint)
         return self.latest
 
     def record(self, checkpoint: Checkpoint) -> None:
-        self.latest = checkpoint
+        self._take(checkpoint)
         if time.monotonic() >= self._due:
             self._write(checkpoint)
 
@@ -118,6 +122,11 @@ class Ledger:
         """Once the whole count is known, its checkpoints only take room."""
         while self._store and self._keys:
             self._store.drop_checkpoint(self._keys.pop())
+
+    def _take(self, checkpoint: Checkpoint) -> None:
+        tallies: list[Tally[Any] | None] = [*checkpoint.searches, checkpoint.tables]
+        sums = filter(None, [self._most, *(tally.finished for tally in tallies if tally)])
+        self.latest, self._most = checkpoint, max(sums, key=_log10, default=None)
 
     def _key(self, store: Store) -> str:
         assert self._instance
@@ -130,14 +139,8 @@ class Ledger:
             self._keys.add(key)
             self._store.store_checkpoint(key, checkpoint)
             now = time.monotonic()
-            pause = min(max(LOST_SHARE * (now - self._start), SHORTEST_PAUSE), LONGEST_PAUSE)
+            pause = min(max(PAUSE_SHARE * (now - self._start), SHORTEST_PAUSE), LONGEST_PAUSE)
             self._due = now + max(pause, (now - before) / WRITING_SHARE)
-
-
-def _bound(checkpoint: Checkpoint, others: Sequence[Number]) -> Number | None:
-    tallies: list[Tally[Any] | None] = [*checkpoint.searches, checkpoint.tables]
-    best = max((tally.finished for tally in tallies if tally and tally.finished), key=_log10, default=None)
-    return None if best is None else functools.reduce(operator.mul, others, best)
 
 
 def _log10(number: Number) -> float:

@@ -32,14 +32,14 @@ class Kept:
 
     def __init__(self, client: Any, value: object, stack: contextlib.ExitStack) -> None:
         self._name = f"pbpkit-{uuid.uuid4().hex}"
-        client.register_plugin(_Keeper(value), name=self._name)
         stack.callback(self._forget, client)
+        client.register_plugin(_Keeper(value), name=self._name)
 
     def __call__(self) -> object:
         return distributed.get_worker().plugins[self._name].value
 
     def _forget(self, client: Any) -> None:
-        with contextlib.suppress(OSError, ValueError, KeyError):  # a worker may be gone, or may never have had it
+        with contextlib.suppress(Exception):  # the scheduler or a worker may be gone, or may never have had it
             client.unregister_worker_plugin(self._name)
 
 

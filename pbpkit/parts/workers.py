@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
 
-from pbpkit.errors import Error, InputError
+from pbpkit.errors import Error, InputError, LimitError, note
 from pbpkit.limits import MEGABYTE, Limits
 
 T = TypeVar("T")
@@ -24,17 +24,22 @@ class Workers:
     """Runs `function(shared, item, limits)`."""
 
     def __init__(self, limits: Limits, executor: Executor | None = None, client: Any = None, sharing: int = 1) -> None:
+        """`sharing` tasks at once share the memory limit. Without a client, that many run."""
         self._limits, self._client, self._megabytes = limits, client, limits.memory / MEGABYTE / sharing
         self._executor = client.get_executor(pure=False) if client else executor
         self._kept = contextlib.ExitStack()
         self._running: set[Future[Any]] = set()
-        self._size, self._measured = limits.jobs if executor else 1, -math.inf
+        self._size, self._measured = sharing, -math.inf
 
     @property
     def size(self) -> int:
         """How many tasks can run at once, as far as is known. A cluster may grow."""
         if self._client and time.monotonic() > self._measured + RESIZE_SECONDS:
-            self._size, self._measured = max(sum(self._client.nthreads().values()), 1), time.monotonic()
+            with _reported():
+                threads = sum(self._client.nthreads().values())
+            if not threads and self._measured == -math.inf:
+                note("the cluster has no workers yet")
+            self._size, self._measured = max(threads, 1), time.monotonic()
         return self._size
 
     @property
@@ -48,7 +53,8 @@ class Workers:
             return _Constant(value)
         from pbpkit.parts.cluster import Kept
 
-        return Kept(self._client, value, self._kept)
+        with _reported():
+            return Kept(self._client, value, self._kept)
 
     def submit(
         self, function: Callable[[Any, Any, Limits], T], shared: Callable[[], object], item: object
@@ -59,7 +65,8 @@ class Workers:
             future.set_result(function(shared(), item, self._limits))
             return future
         seconds = max(self._limits.remaining(), POLL_SECONDS)
-        future = self._executor.submit(_run, function, shared, item, seconds, self._megabytes)
+        with _reported():
+            future = self._executor.submit(_run, function, shared, item, seconds, self._megabytes)
         self._running.add(future)
         return future
 
@@ -69,12 +76,11 @@ class Workers:
             self._limits.poll(done)
         self._running.discard(future := finished.pop())
         try:
-            return future, future.result()
-        except (Error, MemoryError):
+            with _reported():
+                return future, future.result()
+        except LimitError:
             self._limits.poll()  # a worker's time is what was left of ours
             raise
-        except Exception as error:
-            raise Error(f"a worker failed: {type(error).__name__}: {error}") from error
 
     def map(self, function: Callable[[Any, Any, Limits], T], value: object, items: Iterable[Any]) -> Iterator[T]:
         """In order, with only a window of items in memory."""
@@ -94,6 +100,17 @@ class Workers:
         for future in self._running:
             future.cancel()
         self.release()
+
+
+@contextlib.contextmanager
+def _reported() -> Iterator[None]:
+    try:
+        yield
+    except (Error, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error) or "the scheduler or the executor has shut down"
+        raise Error(f"the workers failed: {cause} ({type(error).__name__})") from error
 
 
 class _Constant:
@@ -145,8 +162,10 @@ def workers_of(scheduler: Scheduler, limits: Limits) -> Iterator[Workers]:
 
             sharing = limits.jobs if scheduler == "local" else 1
             workers = Workers(limits, client=connect(scheduler, limits.jobs, stack), sharing=sharing)
-        elif isinstance(scheduler, Executor | None):
-            workers = Workers(limits, scheduler, sharing=limits.jobs)
+        elif scheduler is None:
+            workers = Workers(limits)
+        elif isinstance(scheduler, Executor):  # the standard ones tell their size in no public way
+            workers = Workers(limits, scheduler, sharing=getattr(scheduler, "_max_workers", limits.jobs))
         elif hasattr(scheduler, "get_executor"):
             workers = Workers(limits, client=scheduler)
         else:
