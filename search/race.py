@@ -34,6 +34,7 @@ NEARLY_DONE = 0.5  # of a round: a search that seems to need less is neither res
 FIRST_SECOND_SEARCH = 30_000_000  # the effort from which a second search shares the other core
 FIRST_SPREADING = 200_000_000  # and that from which the searches go to the workers
 SEARCH_SHARE = 0.5  # of the tables' cost, that each search gets in all
+HEAD_START, MOST_HEAD_START = 2, 10**10  # times the effort that a search seems to need, if that is below this
 SAME_MEMORY = 1.5  # a limit within this factor of the earlier one leaves that cost as it was
 FULL_GUIDANCE, WEAK_GUIDANCE = 1e7, 10  # the plan's part in a variable's score, beside its number of open factors
 
@@ -126,12 +127,23 @@ class Race(Generic[T]):
         self._rivals = [_Rival(Runner(self._kernel, tally), None) for tally in checkpoint.searches]
         if not self._rivals:
             self._budget = 0
-        elif checkpoint.budget is not None and 1 / SAME_MEMORY < checkpoint.memory / self._limits.memory < SAME_MEMORY:
+            return None
+        if checkpoint.budget is not None and 1 / SAME_MEMORY < checkpoint.memory / self._limits.memory < SAME_MEMORY:
             self._effort, self._budget, self._tables = checkpoint.effort, checkpoint.budget, checkpoint.tables
         else:  # plans are not kept, so the round is run again
             self._effort = min(checkpoint.effort, MOST_EFFORT)
-        finished = [rival for rival in self._rivals if not rival.runner.tally.open]
-        return finished[0].searched(finished[0].runner.tally.finished) if finished else None
+        return self._head_start()
+
+    def _head_start(self) -> Searched[T] | None:
+        """Where they take turns, the resumed search that seems nearest its end may first try to reach it."""
+        needs = [rival.runner.remaining() for rival in self._rivals]
+        leader = self._rivals[place := needs.index(min(needs))]
+        if not leader.runner.tally.open:
+            return leader.searched(leader.runner.tally.finished)
+        if not self._in_turns():
+            return None
+        need = needs[place] if needs[place] < MOST_HEAD_START else min(leader.runner.spent, MOST_EFFORT)
+        return self._advance(place, HEAD_START * need, self._limits)
 
     def _round(self, effort: float) -> Searched[T] | None:
         self._renew(0)
@@ -177,9 +189,12 @@ class Race(Generic[T]):
         return None if result is None else rival.searched(result)
 
     def _both(self, main: Step[T], other: Step[T]) -> Searched[T] | None:
-        if self._limits.jobs == 1 or self._workers():
+        if self._in_turns():
             return main(self._limits) or other(self._limits)
         return beside(main, other, self._limits)
+
+    def _in_turns(self) -> bool:
+        return self._limits.jobs == 1 or self._workers() is not None
 
     def _workers(self) -> "Workers | None":
         return self._ledger.workers if self._ledger and self._effort >= FIRST_SPREADING else None

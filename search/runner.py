@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 
 from pbpkit.limits import Limits
 from pbpkit.model.schedule import Part
+from pbpkit.model.wide import ROUNDING
 from pbpkit.parts import Guide, Tally, share_finished
 
 if TYPE_CHECKING:
@@ -43,9 +44,11 @@ class Runner(Generic[T]):
     def remaining(self) -> float:
         """A guess at the effort still needed, at the slower of its whole pace and that of its last run."""
         share, before = share_finished(self.tally.open), share_finished(self._earlier.open)
+        if not self.tally.open:
+            return 0
         if share <= before:
             return math.inf
-        return (1 - share) * max(self.spent / share, (self.spent - self._earlier.spent) / (share - before))
+        return max(1 - share, ROUNDING) * max(self.spent / share, (self.spent - self._earlier.spent) / (share - before))
 
     def run(self, effort: float, limits: Limits, report: Callable[[], None] | None = None) -> T | None:
         """The result, if about `effort` gives it. With `report`, `tally` follows the work, and each change is told."""
