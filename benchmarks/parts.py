@@ -28,6 +28,7 @@ from pbpkit.parts import Checkpoint, Guide, Ledger
 from pbpkit.search._search import WideSearch
 
 PARTS = (16, 256, 4096)
+REPEATS = 2  # of each cluster, in turns; the faster counts
 SAMPLE = 64  # parts that are counted, where there are more
 PROBE = 1_000_000  # ticks, to find where a search would split a part
 
@@ -56,13 +57,18 @@ def command(path: str, *options: str, seconds: float | None = None) -> tuple[flo
 
 
 def speedup(path: str) -> str:
-    """Seconds for the whole command: on one core, with one worker, with two; and the ratio of the last two."""
-    runs = [
-        command(path, "--no-cache", "--jobs", "1"),
-        *(command(path, "--no-cache", "--jobs", jobs, "--scheduler", "local") for jobs in "12"),
-    ]
-    same(*(log10 for _, log10 in runs))
-    return " | ".join([*(f"{seconds:.1f}" for seconds, _ in runs), f"{runs[1][0] / runs[2][0]:.2f}"])
+    """Seconds on one core, with one worker and with two, and the ratio of the last two. Start-up is not timed."""
+    from distributed import LocalCluster
+
+    model = pbpkit.load(path)
+    results = [pbpkit.count(model, jobs=1, cache=False)]
+    for workers in (1, 2) * REPEATS:
+        settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+        with LocalCluster(n_workers=workers, **settings) as cluster, cluster.get_client() as client:
+            results.append(pbpkit.count(model, scheduler=client, jobs=workers, cache=False))
+    same(*(result.log10 for result in results))
+    one, two = (min(result.seconds for result in results[first::2]) for first in (1, 2))
+    return f"{results[0].seconds:.1f} | {one:.1f} | {two:.1f} | {one / two:.2f}"
 
 
 def resume(path: str) -> str:
