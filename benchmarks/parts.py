@@ -6,8 +6,8 @@ A model is a file, or N:M:SEED for a random 3-CNF with N variables and M clauses
 import argparse
 import collections
 import dataclasses
+import itertools
 import json
-import math
 import random
 import subprocess
 import sys
@@ -29,8 +29,8 @@ from pbpkit.search._search import WideSearch
 
 PARTS = (16, 256, 4096)
 REPEATS = 2  # of each cluster, in turns; the faster counts
-SAMPLE = 64  # parts that are counted, where there are more
-PROBE = 1_000_000  # ticks, to find where a search would split a part
+SAMPLE = 128  # parts that are counted, where there are more
+PROBE = 20_000  # ticks, to find where a search would split a part
 
 
 def file_of(name: str, folder: str) -> str:
@@ -92,9 +92,9 @@ def overhead(path: str) -> str:
     whole, cells = _seconds(method, ()), []
     for number in PARTS:
         parts = _slices(method, number) if isinstance(method, Schedule) else _branches(method, number)
-        sample = random.Random(0).sample(parts, min(len(parts), 1 if isinstance(method, Schedule) else SAMPLE))
+        sample = random.Random(0).sample(parts, min(len(parts), SAMPLE))
         work = sum(_seconds(method, part) for part in sample) * len(parts) / len(sample) / whole
-        cells.append(f"{work:.2f} | {min(number, len(parts)) / work:.0f}×")
+        cells.append(f"{work:.2f} | {min(number, len(parts)) / max(work, 1):.0f}×")
     return " | ".join(["tables" if isinstance(method, Schedule) else "search", f"{whole:.1f}", *cells])
 
 
@@ -123,24 +123,22 @@ def _seconds(method: Guide | Schedule, part: Part) -> float:
 
 
 def _slices(schedule: Schedule, number: int) -> list[Part]:
-    """All slices take the same work, so one stands for each."""
     limits = Limits()
     axes = _jointree.dividing_axes(schedule, limits.memory, number, number, limits)
-    states = [schedule.states_of(axis) for axis in axes.tolist()]
-    return [tuple(own[0] for own in states)] * math.prod(map(len, states))
+    return list(itertools.product(*map(schedule.states_of, axes.tolist())))
 
 
 def _branches(guide: Guide, number: int) -> list[Part]:
-    """Breadth first, on the search's own decisions. A part that the probe finishes is too small to count as one."""
-    search, parts = _search(guide), collections.deque[Part]([()])
-    whole: list[Part] = []
-    while parts and len(parts) + len(whole) < number:
-        search.restart([part := parts.popleft()])
-        if search.run(PROBE, Limits()) is None:
+    """Breadth first, on the search's own decisions."""
+    parts, smallest = collections.deque[Part]([()]), list[Part]()
+    while parts and len(parts) + len(smallest) < number:
+        (search := _search(guide)).restart([part := parts.popleft()])
+        decision: Part = ()
+        while not decision and search.run(PROBE, Limits()) is None:
             decision = search.remainder(0)[1][-1][len(part) :][:1]
-            parts += [(*part, sign * literal) for literal in decision for sign in (1, -1)]
-            whole += [] if decision else [part]
-    return [*parts, *whole]
+        parts += [(*part, sign * literal) for literal in decision for sign in (1, -1)]
+        smallest += [] if decision else [part]
+    return [*parts, *smallest]
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ from pbpkit.model.schedule import Schedule
 from pbpkit.parts import FIRST_CHECKPOINT, Checkpoint, Guide, Ledger, Tally
 from pbpkit.plan import FIRST_EFFORT, GROWTH, MOST_EFFORT, PLANNING_SHARE
 from pbpkit.search.preparation import Candidate, Preparation
-from pbpkit.search.runner import Runner, SpreadRunner
+from pbpkit.search.runner import LAP, Runner, SpreadRunner
 
 if TYPE_CHECKING:
     from pbpkit.parts.workers import Workers
@@ -34,7 +34,8 @@ NEARLY_DONE = 0.5  # of a round: a search that seems to need less is neither res
 FIRST_SECOND_SEARCH = 30_000_000  # the effort from which a second search shares the other core
 FIRST_SPREADING = 200_000_000  # and that from which the searches go to the workers
 SEARCH_SHARE = 0.5  # of the tables' cost, that each search gets in all
-HEAD_START, MOST_HEAD_START = 2, 10**10  # times the effort that a search seems to need, if that is below this
+HEAD_START, MOST_HEAD_START = 1.5, 12_000_000_000  # times what resumed searches have spent, and in ticks
+LEAST_OWED = 0.1  # of a round, so that even runs too short for its preparation get on
 SAME_MEMORY = 1.5  # a limit within this factor of the earlier one leaves that cost as it was
 FULL_GUIDANCE, WEAK_GUIDANCE = 1e7, 10  # the plan's part in a variable's score, beside its number of open factors
 
@@ -86,13 +87,14 @@ class Race(Generic[T]):
         self._ledger, self._thread = ledger, threading.current_thread()
         self._rivals: list[_Rival[T]] = []
         self._effort: float = FIRST_EFFORT
-        self._budget: float | None = None
+        self._repeated: float | None = None  # the round that a checkpoint was in
+        self._budget = math.inf
         self._tables: Tally[Schedule] | None = None
 
     def run(self) -> Searched[T] | None:
         """The search's result, or None if tables should run: the ledger's, or else those of the best candidate."""
         try:
-            searched = self._rounds() or self._laps()
+            searched = self._rounds()
             if searched:
                 self._report()
             return searched
@@ -104,18 +106,22 @@ class Race(Generic[T]):
     def _rounds(self) -> Searched[T] | None:
         preparation = self._preparation
         while self._effort < PLANNING_SHARE * (cost := self._cost(preparation.best)):
+            self._budget = SEARCH_SHARE * cost
             if self._ledger and self._effort >= FIRST_CHECKPOINT and (checkpoint := self._ledger.resume()):
-                searched = self._resume(checkpoint)
-                if searched or self._budget is not None:
+                if not checkpoint.searches:
+                    return None
+                if searched := self._resume(checkpoint):
                     return searched
+                if self._effort > MOST_EFFORT:
+                    return self._laps()
             searching = preparation.newest.has_logic or math.isinf(cost)
             if self._effort > MOST_EFFORT:
-                if searching:
-                    self._renew(0)
-                    self._renew(1)
-                    self._budget = SEARCH_SHARE * cost
-                    self._tables = Tally(preparation.best.tables.schedule(), None) if cost < math.inf else None
-                break
+                if not searching:
+                    return None
+                self._renew(0)
+                self._renew(1)
+                self._tables = Tally(preparation.best.tables.schedule(), None) if cost < math.inf else None
+                return self._laps()
             if not searching:
                 preparation.best.improve(self._effort, self._limits)
             elif searched := self._round(self._effort):
@@ -125,29 +131,34 @@ class Race(Generic[T]):
 
     def _resume(self, checkpoint: Checkpoint) -> Searched[T] | None:
         self._rivals = [_Rival(Runner(self._kernel, tally), None) for tally in checkpoint.searches]
-        if not self._rivals:
-            self._budget = 0
-            return None
-        if checkpoint.budget is not None and 1 / SAME_MEMORY < checkpoint.memory / self._limits.memory < SAME_MEMORY:
+        for rival in self._rivals:
+            if not rival.runner.tally.open:
+                return rival.searched(rival.runner.tally.finished)
+        self._effort = self._repeated = min(checkpoint.effort, MOST_EFFORT)  # plans are not kept: the round runs again
+        if 1 / SAME_MEMORY < checkpoint.memory / self._limits.memory < SAME_MEMORY:
             self._effort, self._budget, self._tables = checkpoint.effort, checkpoint.budget, checkpoint.tables
-        else:  # plans are not kept, so the round is run again
-            self._effort = min(checkpoint.effort, MOST_EFFORT)
-        return self._head_start()
+        return self._head_start() if self._in_turns() else None
 
     def _head_start(self) -> Searched[T] | None:
-        """Where they take turns, the resumed search that seems nearest its end may first try to reach it."""
-        needs = [rival.runner.remaining() for rival in self._rivals]
-        leader = self._rivals[place := needs.index(min(needs))]
-        if not leader.runner.tally.open:
-            return leader.searched(leader.runner.tally.finished)
-        if not self._in_turns():
-            return None
-        need = needs[place] if needs[place] < MOST_HEAD_START else min(leader.runner.spent, MOST_EFFORT)
-        return self._advance(place, HEAD_START * need, self._limits)
+        """Unless the tables' turn is near, the resumed search that seems nearest its end may first try to reach it."""
+        left = min(HEAD_START * sum(rival.runner.spent for rival in self._rivals), MOST_HEAD_START)
+        while left > 0 and self._rivals[0].runner.spent + left < self._budget:
+            need, place = min((rival.runner.remaining(), place) for place, rival in enumerate(self._rivals))
+            effort, place = (min(need + LAP, left), place) if need < left else (left, 0)
+            if searched := self._advance(place, effort, self._limits):
+                return searched
+            left -= effort
+        return None
 
     def _round(self, effort: float) -> Searched[T] | None:
         self._renew(0)
-        return self._both(lambda own: self._lead(effort, own), lambda own: self._prepare(effort, own))
+        return self._both(lambda own: self._lead(self._owed(0, effort), own), lambda own: self._prepare(effort, own))
+
+    def _owed(self, place: int, effort: float) -> float:
+        """Of a round's effort. In a round that is run again, a search has had some, and it would delay the planner."""
+        if self._effort != self._repeated or not self._in_turns():
+            return effort
+        return max(effort - self._rivals[place].runner.spent, LEAST_OWED * effort)
 
     def _lead(self, effort: float, limits: Limits) -> Searched[T] | None:
         searched = self._advance(0, effort, limits)
@@ -159,7 +170,7 @@ class Race(Generic[T]):
         if effort >= FIRST_SECOND_SEARCH and (self._preparation.settled or effort >= 10 * FIRST_SECOND_SEARCH):
             share = 0.5 if self._preparation.settled else 0.1
             self._renew(1)
-            if searched := self._advance(1, share * effort, limits):
+            if searched := self._advance(1, self._owed(1, share * effort), limits):
                 return searched
             effort -= share * effort
         self._preparation.advance(effort, limits)
@@ -167,7 +178,9 @@ class Race(Generic[T]):
 
     def _laps(self) -> Searched[T] | None:
         """Once preparation has ended, the two searches have a core each."""
-        while self._budget and self._rivals[0].runner.spent < self._budget:
+        if len(self._rivals) == 1:
+            self._renew(1)
+        while self._rivals[0].runner.spent < self._budget:
             stride = max(rival.runner.stride for rival in self._rivals)
             if searched := self._both(*(functools.partial(self._advance, place, stride) for place in (0, 1))):
                 return searched

@@ -44,8 +44,6 @@ class Runner(Generic[T]):
     def remaining(self) -> float:
         """A guess at the effort still needed, at the slower of its whole pace and that of its last run."""
         share, before = share_finished(self.tally.open), share_finished(self._earlier.open)
-        if not self.tally.open:
-            return 0
         if share <= before:
             return math.inf
         return max(1 - share, ROUNDING) * max(self.spent / share, (self.spent - self._earlier.spent) / (share - before))

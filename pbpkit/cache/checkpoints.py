@@ -42,9 +42,8 @@ def read_checkpoint(data: bytes, weights: Weights) -> Checkpoint:
         tallies = {name: _tally(name, own, arrays, weights) for name, own in header["tallies"].items()}
         tables = tallies.pop(TABLES, None)
         require(tables or tallies, "a checkpoint is empty", SOURCE)
-        budget = None if header["budget"] is None else _amount(header["budget"])
-        require(budget is None or len(tallies) == 2, "a checkpoint lacks a search", SOURCE)
-        return Checkpoint(tuple(tallies.values()), tables, _amount(header["effort"]), budget, _amount(header["memory"]))
+        effort, budget, memory = (_amount(header[name]) for name in ("effort", "budget", "memory"))
+        return Checkpoint(tuple(tallies.values()), tables, effort, budget, memory)
     except (KeyError, TypeError, AttributeError):
         raise corrupt("a checkpoint's header cannot be read", SOURCE) from None
 

@@ -51,8 +51,8 @@ class Checkpoint(NamedTuple):
 
     searches: Sequence[Tally[Guide]] = ()
     tables: Tally[Schedule] | None = None
-    effort: float = 0  # of the round
-    budget: float | None = None  # once the rounds have ended: the ticks after which the searches give way to the tables
+    effort: float = 0  # of the round; beyond the longest once preparation has ended
+    budget: float = 0  # the ticks after which the searches give way to the tables
     memory: float = 0  # the limit that the tables' cost was predicted under
 
 
