@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 WORTH_RESTARTING = 2  # times less predicted work
+FIRST_COSTLY_RESTART = 500_000_000  # in shorter rounds little is at stake, and preprocessing still gains much
 NEARLY_DONE = 0.5  # of a round: a search that seems to need less is neither restarted nor kept waiting
 FIRST_SECOND_SEARCH = 30_000_000  # the effort from which a second search shares the other core
 FIRST_SPREADING = 200_000_000  # and that from which the searches go to the workers
@@ -55,10 +56,12 @@ class _Rival(NamedTuple, Generic[T]):
     def is_behind(self, newest: Candidate, guidance: float, effort: float) -> bool:
         """Whether a new search, with this guidance, should take its place before a round of this effort."""
         own = self.runner.tally.method
-        guided = max(own.guidance, guidance) > WEAK_GUIDANCE
+        costly = effort >= FIRST_COSTLY_RESTART
+        guided = max(own.guidance, guidance) > WEAK_GUIDANCE if costly else own.guidance > 0
         at_stake = max(1, self.runner.spent / effort)  # more than a round only after a checkpoint
         outplanned = guided and newest.tables.plan.work * WORTH_RESTARTING * at_stake < own.work
-        return (outplanned or self.candidate not in (newest, None)) and self.runner.remaining() >= NEARLY_DONE * effort
+        nearly_done = costly and self.runner.remaining() < NEARLY_DONE * effort
+        return (outplanned or self.candidate not in (newest, None)) and not nearly_done
 
     def searched(self, result: T) -> Searched[T]:
         own = self.candidate.simplified if self.candidate else Simplified(self.runner.tally.method.pbp, ints())
