@@ -3,9 +3,10 @@ from typing import Generic, TypeVar, type_check_only
 
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
-from pbpkit.model.arrays import Ints
+from pbpkit.model.arrays import Floats, Ints, Longs
 from pbpkit.model.schedule import Part
 from pbpkit.model.wide import Number
+from pbpkit.parts import Lessons
 
 _T = TypeVar("_T")
 
@@ -29,6 +30,13 @@ class PartsSearch(Search[Number]):
         """Drop the work in hand, and count the sum of these instead, the last first."""
     def remainder(self, least: int, /) -> tuple[Number, tuple[Part, ...]]:
         """The sum of all that is finished, and the open parts. Work of fewer than `least` ticks makes no new part."""
+    def page(self, size: int, /) -> Longs:
+        """About `size` bytes at most, of the components counted since the last call; pages.hpp has the layout."""
+    def lessons(self) -> tuple[Longs, Ints, Ints, Ints, Floats]: ...
+    def adopt_page(self, page: Longs, limits: Limits, /) -> None:
+        """From any search on this instance; not between a `run` and the next `restart`."""
+    def adopt_lessons(self, lessons: Lessons, /) -> None:
+        """From any search on this instance; only before the first `run`."""
 
 class WideSearch(PartsSearch): ...
 class ExactSearch(PartsSearch): ...

@@ -1,6 +1,7 @@
 #include "search/binding.hpp"
 
 #include "search/minimal.hpp"
+#include "search/pages.hpp"
 #include "search/parts.hpp"
 
 using namespace pbpkit;
@@ -45,6 +46,13 @@ struct Search {
     const auto count = released(limits, [&](Poller& poller) { return parts.run(effort, poller); });
     return count ? to_python(*count) : nb::none();
   }
+};
+
+template <class Number>
+struct PartsSearch : Search<Number> {
+  using Search<Number>::Search;
+  using Search<Number>::parts;
+  const search::Codec<Number> codec{this->pool.values};
 
   void restart(nb::handle lists) {
     std::vector<search::Part> all;
@@ -66,18 +74,61 @@ struct Search {
     }
     return nb::make_tuple(to_python(finished), nb::tuple(lists));
   }
+
+  nb::object page(size_t bytes) {
+    search::Page words;
+    parts.counter.drain([&](const search::Key& key, const Number& count) {
+      if (words.size() * sizeof(int64_t) >= bytes) return false;
+      words.insert(words.end(), {int64_t(key.low), int64_t(key.high)});
+      codec.write(count, words);
+      return true;
+    });
+    return to_numpy(std::move(words));
+  }
+
+  void adopt_page(nb::handle page, nb::handle limits) {
+    Span<int64_t> words = view<int64_t>(page);
+    released(limits, [&](Poller& poller) {
+      while (words.size() > 2) {
+        const search::Key key{uint64_t(words[0]), uint64_t(words[1])};
+        words.first += 2;
+        const auto count = codec.read(words);
+        if (!count) break;
+        parts.counter.adopt(key, *count, poller);
+        poller.tick(60);
+      }
+    });
+  }
+
+  nb::tuple lessons() const {
+    search::Lessons own = parts.lessons();
+    using std::move;
+    return nb::make_tuple(to_numpy(move(own.clauses.offsets)), to_numpy(move(own.clauses.items)),
+                          to_numpy(move(own.glues)), to_numpy(move(own.phases)), to_numpy(move(own.activities)));
+  }
+
+  void adopt_lessons(nb::handle own) {
+    parts.adopt({read_ragged(own.attr("offsets"), own.attr("literals")), view<int32_t>(own.attr("glues")).copy(),
+                 view<int32_t>(own.attr("phases")).copy(), view<double>(own.attr("activities")).copy()});
+  }
 };
 
 template <class Kernel>
 void bind_parts(nb::module_& module, const char* name) {
-  bind_search<Kernel>(module, name).def("restart", &Kernel::restart).def("remainder", &Kernel::remainder);
+  bind_search<Kernel>(module, name)
+      .def("restart", &Kernel::restart)
+      .def("remainder", &Kernel::remainder)
+      .def("page", &Kernel::page)
+      .def("adopt_page", &Kernel::adopt_page)
+      .def("lessons", &Kernel::lessons)
+      .def("adopt_lessons", &Kernel::adopt_lessons);
 }
 
 }  // namespace
 
 NB_MODULE(_search, module) {
-  bind_parts<Search<Wide>>(module, "WideSearch");
-  bind_parts<Search<Rational>>(module, "ExactSearch");
+  bind_parts<PartsSearch<Wide>>(module, "WideSearch");
+  bind_parts<PartsSearch<Rational>>(module, "ExactSearch");
   bind_search<Search<search::Minimal<Wide>>>(module, "MinimalWideSearch");
   bind_search<Search<search::Minimal<Rational>>>(module, "MinimalExactSearch");
 }

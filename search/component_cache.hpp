@@ -14,6 +14,7 @@
 namespace pbpkit::search {
 
 // Keys add, so a component's key follows from its parent's and from what a decision changed.
+// Checkpoints store them, so a key must never come to mean another component.
 struct Key {
   uint64_t low = 0, high = 0;
 
@@ -36,18 +37,21 @@ class ComponentCache {
   const Value* find(const Key& key) {
     for (uint32_t link = buckets_[key.low & mask_]; link;) {
       Entry& entry = at(link - 1);
-      if (entry.key == key) return entry.hit = true, &entry.value;
+      if (entry.key == key) {
+        if (std::exchange(entry.lap, lap_) != lap_) reused_ += double(uint64_t(1) << entry.cost_bits);
+        return entry.hit = true, &entry.value;
+      }
       link = entry.next;
     }
     return nullptr;
   }
 
-  void store(const Key& key, const Value& value, Poller& poller) {
+  void store(const Key& key, const Value& value, int variables, Ticks cost, Poller& poller) {
     if (size_ && (bytes_ > limit_ || size_ == MOST_ENTRIES)) evict(poller);
     if (2 * size_ > mask_) rehash(2 * (mask_ + 1), &poller);
     if (size_ == blocks_.size() * BLOCK) blocks_.push_back(std::make_unique<Entry[]>(BLOCK));
     uint32_t& head = buckets_[key.low & mask_];
-    at(size_) = {key, value, ++clock_, head, false};
+    at(size_) = {key, value, ++clock_, head, false, lap_, logarithm(cost, 0), logarithm(variables, 3)};
     bytes_ += footprint(at(size_));
     head = uint32_t(++size_);
   }
@@ -61,6 +65,21 @@ class ComponentCache {
     }
   }
 
+  // Calls visit(key, value), while it returns true, for the entries stored after one moment and up to another. The
+  // largest components come first, since they spare a search the look at smaller ones.
+  template <class Visit>
+  void for_each_between(uint64_t after, uint64_t until, Visit visit) {
+    std::vector<std::vector<uint32_t>> classes(UINT8_MAX + 1);
+    for (size_t index = size_; index-- && at(index).stored > after;)
+      if (at(index).stored <= until) classes[UINT8_MAX - at(index).size_class].push_back(uint32_t(index));
+    for (const auto& indices : classes)
+      for (uint32_t index : indices)
+        if (!visit(at(index).key, at(index).value)) return;
+  }
+
+  // Starts a lap. Returns what entries from earlier laps have saved so far, each counted once a lap.
+  double next_lap() { return ++lap_, reused_; }
+
   uint64_t evictions() const { return evictions_; }
 
  private:
@@ -72,8 +91,15 @@ class ComponentCache {
     uint64_t stored;
     uint32_t next;  // the index of the next entry in the bucket, plus one
     bool hit;
+    uint8_t lap;                    // the last that used it
+    uint8_t cost_bits, size_class;  // logarithms of the ticks that it took, and of its variables
   };
 
+  // To base 2, roughly, with so many binary places.
+  static uint8_t logarithm(int64_t number, int places) {
+    const int whole = 63 - __builtin_clzll(uint64_t(number) | 1);
+    return uint8_t(whole << places | (((number << places) >> whole) & ((1 << places) - 1)));
+  }
   Entry& at(size_t index) { return blocks_[index / BLOCK][index % BLOCK]; }
   static size_t heap_bytes([[maybe_unused]] const Value& value) {
     if constexpr (std::is_trivially_copyable_v<Value>)
@@ -81,9 +107,7 @@ class ComponentCache {
     else
       return value.heap_bytes();
   }
-  static size_t footprint(const Entry& entry) {
-    return sizeof(Entry) + 4 * sizeof(uint32_t) + heap_bytes(entry.value);
-  }
+  static size_t footprint(const Entry& entry) { return sizeof(Entry) + 4 * sizeof(uint32_t) + heap_bytes(entry.value); }
   void discard(Entry& entry) {
     bytes_ -= std::min(bytes_, footprint(entry));
     entry.value = Value();
@@ -124,6 +148,8 @@ class ComponentCache {
   std::vector<uint32_t> buckets_;
   size_t limit_, size_ = 0, mask_ = 0, bytes_ = 0;
   uint64_t clock_ = 0, evictions_ = 0;
+  uint8_t lap_ = 0;
+  double reused_ = 0;
 };
 
 }  // namespace pbpkit::search

@@ -8,7 +8,7 @@ namespace pbpkit::search {
 constexpr double REACH = 100;
 constexpr double ACTIVITY_SHARE = 10;
 
-Components::Components(const PBP& pbp, const Propagator& propagator, std::vector<double> priorities)
+Components::Components(const PBP& pbp, const Propagator& propagator, std::vector<double> priorities, Span<int> original)
     : owners(size_t(pbp.variables) + 1, -1),
       propagator_(propagator),
       priorities_(std::move(priorities)),
@@ -30,10 +30,10 @@ Components::Components(const PBP& pbp, const Propagator& propagator, std::vector
   for (int variable = 0; variable <= pbp.variables; ++variable) {
     for (Literal literal : {positive(variable), negated(positive(variable))}) {
       for (Literal other : propagator.implied_by(literal)) partners_.items.push_back(variable_of(other));
-      literal_keys_.push_back(Key::of(2 * uint64_t(literal)));
+      literal_keys_.push_back(Key::of(4 * uint64_t(original[variable]) + 2 * is_negative(literal)));
     }
     partners_.close();
-    variable_keys_.push_back(Key::of(2 * uint64_t(variable) + 1));
+    variable_keys_.push_back(Key::of(2 * uint64_t(original[variable]) + 1));
   }
 }
 

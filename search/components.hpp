@@ -29,7 +29,8 @@ class Components {
   };
 
   // The instance is simplified, and its variables are numbered in the order in which the plan would branch on them.
-  Components(const PBP& pbp, const Propagator& propagator, std::vector<double> priorities);
+  // Keys are made from their `original` numbers, so that they hold under any plan.
+  Components(const PBP& pbp, const Propagator& propagator, std::vector<double> priorities, Span<int> original);
 
   // Pushes the components of the whole instance.
   void split_all();

@@ -45,7 +45,7 @@ class Counter {
       : algebra_(algebra),
         propagator_(ranked.pbp),
         solver_(propagator_, ranked.pbp.variables),
-        components_(ranked.pbp, propagator_, ranked.priorities),
+        components_(ranked.pbp, propagator_, ranked.priorities, ranked.original),
         cache_(cache_bytes),
         frames_(1),
         scale_(ranked.pbp.scale),
@@ -58,11 +58,7 @@ class Counter {
 
   // Drops the work in hand, and counts the instance under these literals instead. They must be shown.
   void restart(Part part) {
-    // A count other than zero on the spine shows that no sibling above it is unsatisfiable.
-    size_t trusted = result_ ? 0 : spine();
-    while (trusted && !(has_first(frames_[trusted]) && !algebra_.is_zero(frames_[trusted].first))) --trusted;
-    if (!result_ && propagator_.learned_uses() != frames_[trusted].learned_uses)
-      cache_.forget_since(frames_[trusted].moment);
+    cache_.forget_since(trusted_until());
     for (; top_; --top_) close(frames_[top_], false);
     part_ = std::move(part);
     result_.reset();
@@ -70,13 +66,14 @@ class Counter {
   }
 
   // Returns the sum of the finished branches on the spine, and appends the rest as parts, the largest first.
-  // It goes down as far as a finished branch that took `least` ticks, or else some way, to leave parts for others.
+  // It goes down past each branch that was dear to finish or to open, or else some way, to leave parts for others.
   Value divide(std::vector<Part>& open, Ticks least) {
     size_t end = 0;
     for (size_t depth = 1, decided = 0, last = spine(); depth <= last && decided < MOST_DIVISIONS; ++depth) {
       const Frame& frame = frames_[depth];
       if (spent_ - frame.began < least) break;
-      if (!frame.forced && !frame.assumed && (++decided <= LEAST_DIVISIONS || frame.second)) end = depth;
+      const bool dear = frame.second || (depth < top_ && frames_[depth + 1].began - frame.began >= least);
+      if (!frame.forced && !frame.assumed && (++decided <= LEAST_DIVISIONS || dear)) end = depth;
     }
     Part part = part_;
     Value outer = algebra_.weight(ONE), finished = algebra_.weight(ZERO);
@@ -117,6 +114,28 @@ class Counter {
     return done;
   }
 
+  // Visits the cached counts that are certain and that no earlier call has passed; none for as long as this search has
+  // had too little use of its older ones for them to be worth keeping.
+  template <class Visit>
+  void drain(Visit visit) {
+    const uint64_t older = std::exchange(lap_began_, cache_.now()) - adopted_;
+    if (cache_.next_lap() < WORTH_KEEPING * double(older)) return;
+    const uint64_t after = std::exchange(drained_, std::max(drained_, trusted_until()));
+    cache_.for_each_between(after, drained_, visit);
+  }
+  Lessons lessons() const {
+    Lessons lessons{{}, {}, solver_.phases(), {}};
+    propagator_.tell(lessons);
+    return lessons;
+  }
+
+  // What another search on this instance has found. Lessons come first of all; counts also just after a `restart`.
+  void adopt(const Lessons& lessons) { propagator_.adopt(lessons), solver_.adopt(lessons.phases); }
+  void adopt(const Key& key, const Value& count, Poller& poller) {
+    cache_.store(key, count, 0, 0, poller);
+    ++adopted_, drained_ = lap_began_ = frames_[0].moment = cache_.now();
+  }
+
   Ticks spent() const { return spent_; }
   uint64_t decisions() const { return decisions_; }
   uint64_t conflicts() const { return conflicts_ + solver_.conflicts; }
@@ -127,6 +146,7 @@ class Counter {
   // Models are scarce while conflicts outweigh branches and calls of the solver, at these prices.
   static constexpr double SCARCITY_DECAY = 0.2, SOLVER_PRICE = 1, MOST_SCARCITY = 100;
   static constexpr Ticks SOLVER_BUDGET = 20'000'000;  // past it, the search splits the question
+  static constexpr double WORTH_KEEPING = 400;        // ticks saved for each entry: a few times what writing one takes
   static constexpr size_t LEAST_DIVISIONS = 16, MOST_DIVISIONS = 256;
 
   // One component being counted, and the branch of it that is open.
@@ -152,6 +172,19 @@ class Counter {
            variable_of(frames_[depth + 1].decision) <= shown_)
       ++depth;
     return depth;
+  }
+
+  // The moment up to which nothing cached can be polluted: a model or a count other than zero shows that the branches
+  // open then are satisfiable, or no learned clause has been used since.
+  uint64_t trusted_until() const {
+    size_t trusted = 0;
+    for (size_t depth = 1; depth <= top_; ++depth) {
+      const Frame &above = frames_[depth - 1], &frame = frames_[depth];
+      if (above.next != above.end && !above.has_model) break;
+      if (frame.has_model || (has_first(frame) && !algebra_.is_zero(frame.first))) trusted = depth;
+    }
+    const bool certain = result_ || propagator_.learned_uses() == frames_[trusted].learned_uses;
+    return certain ? cache_.now() : frames_[trusted].moment;
   }
 
   // A literal of the part whose variable is open and in the component; 0 if there is none.
@@ -203,7 +236,7 @@ class Counter {
       return branch({negated(frame.decision), Propagator::DECISION}, poller);
     }
     if (has_first(frame)) value = algebra_.add(frame.first, value);
-    if (!frame.assumed) cache_.store(frame.component.key, value, poller);
+    if (!frame.assumed) cache_.store(frame.component.key, value, frame.component.size, spent_ - frame.began, poller);
     algebra_.multiply(frames_[--top_].product, value);
     poller.tick(60);
   }
@@ -325,7 +358,8 @@ class Counter {
   size_t top_ = 0;
   Product scratch_{};
   std::optional<Value> result_;
-  uint64_t decisions_ = 0, conflicts_ = 0;
+  uint64_t decisions_ = 0, conflicts_ = 0, adopted_ = 0;
+  uint64_t drained_ = 0, lap_began_ = 0;  // moments of the cache
 };
 
 // Counts in Wide or Rational.

@@ -1,4 +1,5 @@
 // A search over a list of parts, each the instance under some literals. They share its cache and learned clauses.
+// Literals go in and out under their original numbers.
 #pragma once
 
 #include <cmath>
@@ -42,13 +43,22 @@ class Parts {
     return {finished, renamed(std::move(open), original_)};
   }
 
+  Lessons lessons() const { return renamed(counter.lessons(), original_); }
+  void adopt(Lessons lessons) { counter.adopt(renamed(std::move(lessons), ranks_)); }
+
   Counter<Arithmetic<Number>> counter;
 
  private:
+  static void rename(std::vector<Literal>& literals, const std::vector<int>& names) {
+    for (Literal& literal : literals) literal = positive(names[variable_of(literal)]) + is_negative(literal);
+  }
   static std::vector<Part> renamed(std::vector<Part> parts, const std::vector<int>& names) {
-    for (Part& part : parts)
-      for (Literal& literal : part) literal = positive(names[variable_of(literal)]) + is_negative(literal);
+    for (Part& part : parts) rename(part, names);
     return parts;
+  }
+  static Lessons renamed(Lessons lessons, const std::vector<int>& names) {
+    rename(lessons.clauses.items, names), rename(lessons.phases, names);
+    return lessons;
   }
   static double share_of(const Part& part) { return std::ldexp(1, -int(part.size())); }
 

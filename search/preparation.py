@@ -7,6 +7,7 @@ import numpy as np
 from pbpkit.encode.simplify import Simplified
 from pbpkit.limits import Limits
 from pbpkit.model.weights import ZERO
+from pbpkit.parts import Planned, Prepared
 from pbpkit.plan import TablePlan
 from pbpkit.search.preprocess import Step, factor, preprocessed, size_of
 
@@ -34,6 +35,15 @@ class Candidate:
     def improve(self, effort: float, limits: Limits) -> None:
         self.tables.plan.improve(int(effort), limits)
 
+    def state(self) -> Planned:
+        return Planned(self.simplified.pbp, self.tables.plan.state())
+
+    @classmethod
+    def restored(cls, planned: Planned, limits: Limits) -> "Candidate":
+        candidate = cls(Simplified.of(planned.pbp), limits)
+        candidate.tables.plan.restore(planned.state)
+        return candidate
+
 
 class Preparation:
     """`newest` is the most preprocessed candidate, which suits the search; `best` has the least work for tables."""
@@ -42,6 +52,16 @@ class Preparation:
         self.newest = self.best = candidate
         self._latest, self._steps = candidate.simplified, steps
         self.settled = False  # preprocessing has nothing left to do
+
+    def state(self) -> Prepared:
+        return Prepared(self._latest.pbp, self.newest.state(), self.best.state(), self.settled)
+
+    def restore(self, prepared: Prepared, limits: Limits) -> None:
+        """For counting only: the images of the original variables are not kept."""
+        self.newest = self.best = Candidate.restored(prepared.newest, limits)
+        if prepared.best.pbp is not prepared.newest.pbp:
+            self.best = Candidate.restored(prepared.best, limits)
+        self._latest, self.settled = Simplified.of(prepared.latest), prepared.settled
 
     def advance(self, effort: float, limits: Limits) -> None:
         """Takes about `effort` on one core."""

@@ -252,6 +252,28 @@ void Propagator::reduce() {
   learned_limit_ = std::max(std::min(learned_limit_ + LIMIT_GROWTH, MOST_LEARNED), learned_ + learned_ / 4);
 }
 
+void Propagator::tell(Lessons& lessons) const {
+  for (Reason clause = first_learned_; clause < Reason(arena_.size()); clause = after(clause)) {
+    for (Literal literal : literals_of(clause))
+      if (literal != FALSE_LITERAL) lessons.clauses.items.push_back(literal);
+    lessons.clauses.close();
+    lessons.glues.push_back(arena_[clause + GLUE]);
+  }
+  for (Literal phase : lessons.phases)
+    for (Literal literal : {phase, negated(phase)}) lessons.activities.push_back(activity(literal));
+}
+
+void Propagator::adopt(const Lessons& lessons) {
+  for (int index = 0; index < lessons.clauses.size(); ++index, ++learned_) {
+    clause_ = lessons.clauses[index].copy();
+    if (clause_.size() == 1) clause_.push_back(FALSE_LITERAL);
+    add_clause(clause_, lessons.glues[index]);
+  }
+  learned_limit_ = std::max(learned_limit_, learned_ + learned_ / 4);
+  for (size_t i = 0; i < lessons.activities.size(); ++i)
+    activity_[lessons.phases[i / 2] ^ int(i % 2)] = lessons.activities[i] * bump_;
+}
+
 void Propagator::rescale() {
   for (double& activity : activity_) activity = activity < 1e-100 ? 0 : activity / bump_;
   bump_ = 1;

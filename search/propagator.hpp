@@ -6,6 +6,14 @@
 
 namespace pbpkit::search {
 
+// What conflicts have taught a search. The clauses follow from the instance alone; the rest only steers.
+struct Lessons {
+  Ragged<Literal> clauses;
+  std::vector<int32_t> glues;
+  std::vector<Literal> phases;     // the solver's, in the order of their variables' last conflicts
+  std::vector<double> activities;  // for each of those literals, and then for its negation
+};
+
 class Propagator {
  public:
   // A clause's place in the arena, or the complement of the other literal of a binary clause.
@@ -47,6 +55,10 @@ class Propagator {
   Reason after(Reason clause) const { return clause + LITERALS + arena_[clause + SIZE]; }
   void set_aside(Reason clause, bool aside) { arena_[clause + GLUE] = aside ? ASIDE : 0; }
   void undo(size_t trail_size);
+  // Adds its clauses, and the activities of the phases that are there.
+  void tell(Lessons& lessons) const;
+  // Nothing may be assigned.
+  void adopt(const Lessons& lessons);
   void decay() {
     if ((bump_ *= 2) > 1e100) rescale();
   }

@@ -5,7 +5,7 @@ and beside it the instance is preprocessed and its plan improved. The race ends 
 it has cost too much beside the tables. Efforts are counted and each round waits for both sides, so the winner, and with
 it the last digit of the answer, is the same on every run and for any number of cores.
 
-With a ledger the searches leave checkpoints, start from one, and run on its workers if it has any.
+With a ledger the race leaves checkpoints and goes on from one, and the searches run on its workers if it has any.
 """
 
 import functools
@@ -16,12 +16,10 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from pbpkit.encode.simplify import Simplified
 from pbpkit.limits import Limits
-from pbpkit.model.arrays import ints
-from pbpkit.model.schedule import Schedule
-from pbpkit.parts import FIRST_CHECKPOINT, Checkpoint, Guide, Ledger, Tally
+from pbpkit.parts import FIRST_CHECKPOINT, Checkpoint, Guide, Ledger, Prepared, Tally
 from pbpkit.plan import FIRST_EFFORT, GROWTH, MOST_EFFORT, PLANNING_SHARE
 from pbpkit.search.preparation import Candidate, Preparation
-from pbpkit.search.runner import LAP, Runner, SpreadRunner
+from pbpkit.search.runner import LAP, LOST_SHARE, Runner
 
 if TYPE_CHECKING:
     from pbpkit.parts.workers import Workers
@@ -35,15 +33,14 @@ NEARLY_DONE = 0.5  # of a round: a search that seems to need less is neither res
 FIRST_SECOND_SEARCH = 30_000_000  # the effort from which a second search shares the other core
 FIRST_SPREADING = 200_000_000  # and that from which the searches go to the workers
 SEARCH_SHARE = 0.5  # of the tables' cost, that each search gets in all
-HEAD_START, MOST_HEAD_START = 1.5, 12_000_000_000  # times what resumed searches have spent, and in ticks
-LEAST_OWED = 0.1  # of a round, so that even runs too short for its preparation get on
-SAME_MEMORY = 1.5  # a limit within this factor of the earlier one leaves that cost as it was
+FAR_AHEAD, LEADING_STRIDES = 10, 3  # times nearer its end a search must seem, to get so many times more
+HEAD_START = 1.5  # times what resumed searches have spent
 FULL_GUIDANCE, WEAK_GUIDANCE = 1e7, 10  # the plan's part in a variable's score, beside its number of open factors
 
 
 class Searched(NamedTuple, Generic[T]):
     result: T
-    simplified: Simplified  # the instance that it ran on; without images if that came from a checkpoint
+    simplified: Simplified  # the instance that it ran on
 
 
 Step = Callable[[Limits], Searched[T] | None]
@@ -51,21 +48,21 @@ Step = Callable[[Limits], Searched[T] | None]
 
 class _Rival(NamedTuple, Generic[T]):
     runner: Runner[T]
-    candidate: Candidate | None  # None if it came from a checkpoint
+    simplified: Simplified
 
     def is_behind(self, newest: Candidate, guidance: float, effort: float) -> bool:
         """Whether a new search, with this guidance, should take its place before a round of this effort."""
-        own = self.runner.tally.method
+        own, tally = self.runner.tally.method, self.runner.tally
         costly = effort >= FIRST_COSTLY_RESTART
         guided = max(own.guidance, guidance) > WEAK_GUIDANCE if costly else own.guidance > 0
-        at_stake = max(1, self.runner.spent / effort)  # more than a round only after a checkpoint
-        outplanned = guided and newest.tables.plan.work * WORTH_RESTARTING * at_stake < own.work
+        outplanned = guided and newest.tables.plan.work * WORTH_RESTARTING < own.work
         nearly_done = costly and self.runner.remaining() < NEARLY_DONE * effort
-        return (outplanned or self.candidate not in (newest, None)) and not nearly_done
+        return (outplanned or own.pbp is not newest.simplified.pbp) and not nearly_done and tally.spent == tally.begun
 
-    def searched(self, result: T) -> Searched[T]:
-        own = self.candidate.simplified if self.candidate else Simplified(self.runner.tally.method.pbp, ints())
-        return Searched(result, own)
+    def owed(self, effort: float) -> float:
+        """Of this round's effort; less than all only after a checkpoint."""
+        left = effort - (self.runner.tally.spent - self.runner.tally.begun)
+        return left if left > LOST_SHARE * effort else 0
 
 
 def no_tables(_: Candidate) -> float:
@@ -90,9 +87,8 @@ class Race(Generic[T]):
         self._ledger, self._thread = ledger, threading.current_thread()
         self._rivals: list[_Rival[T]] = []
         self._effort: float = FIRST_EFFORT
-        self._repeated: float | None = None  # the round that a checkpoint was in
-        self._budget = math.inf
-        self._tables: Tally[Schedule] | None = None
+        self._unprepared = 1.0  # the share of this round's effort that preparation is still to get
+        self._prepared: Prepared | None = None  # taken between its steps, which may run on another thread
 
     def run(self) -> Searched[T] | None:
         """The search's result, or None if tables should run: the ledger's, or else those of the best candidate."""
@@ -102,107 +98,122 @@ class Race(Generic[T]):
                 self._report()
             return searched
         finally:
-            self._rivals.clear()  # their caches make room for the tables
+            # The searches' caches, here and on the workers, make room for the tables.
+            self._rivals.clear()
             if self._ledger and self._ledger.workers:
                 self._ledger.workers.release()
 
     def _rounds(self) -> Searched[T] | None:
         preparation = self._preparation
         while self._effort < PLANNING_SHARE * (cost := self._cost(preparation.best)):
-            self._budget = SEARCH_SHARE * cost
-            if self._ledger and self._effort >= FIRST_CHECKPOINT and (checkpoint := self._ledger.resume()):
-                if not checkpoint.searches:
-                    return None
-                if searched := self._resume(checkpoint):
-                    return searched
-                if self._effort > MOST_EFFORT:
-                    return self._laps()
+            if ledger := self._keeping():
+                if checkpoint := ledger.resume():
+                    if not checkpoint.prepared:
+                        return None
+                    if searched := self._resume(checkpoint, checkpoint.prepared):
+                        return searched
+                    continue
+                self._prepared = preparation.state()
             searching = preparation.newest.has_logic or math.isinf(cost)
             if self._effort > MOST_EFFORT:
-                if not searching:
-                    return None
-                self._renew(0)
-                self._renew(1)
-                self._tables = Tally(preparation.best.tables.schedule(), None) if cost < math.inf else None
-                return self._laps()
+                return self._laps(SEARCH_SHARE * cost) if searching else None
             if not searching:
-                preparation.best.improve(self._effort, self._limits)
+                self._improve(preparation.best.improve, self._effort, self._limits)
             elif searched := self._round(self._effort):
                 return searched
-            self._effort *= GROWTH
+            self._effort, self._unprepared = GROWTH * self._effort, 1
+            for runner, _ in self._rivals:
+                runner.tally = runner.tally._replace(begun=runner.tally.spent)
         return None
 
-    def _resume(self, checkpoint: Checkpoint) -> Searched[T] | None:
-        self._rivals = [_Rival(Runner(self._kernel, tally), None) for tally in checkpoint.searches]
-        for rival in self._rivals:
-            if not rival.runner.tally.open:
-                return rival.searched(rival.runner.tally.finished)
-        self._effort = self._repeated = min(checkpoint.effort, MOST_EFFORT)  # plans are not kept: the round runs again
-        if 1 / SAME_MEMORY < checkpoint.memory / self._limits.memory < SAME_MEMORY:
-            self._effort, self._budget, self._tables = checkpoint.effort, checkpoint.budget, checkpoint.tables
+    def _resume(self, checkpoint: Checkpoint, prepared: Prepared) -> Searched[T] | None:
+        self._effort, self._unprepared, self._prepared = checkpoint.effort, checkpoint.unprepared, prepared
+        self._rivals = [_Rival(Runner(self._kernel, own), Simplified.of(own.method.pbp)) for own in checkpoint.searches]
+        for runner, simplified in self._rivals:
+            if not runner.tally.open:
+                return Searched(runner.tally.finished, simplified)
+        self._preparation.restore(prepared, self._limits)
         return self._head_start() if self._in_turns() else None
 
     def _head_start(self) -> Searched[T] | None:
-        """Unless the tables' turn is near, the resumed search that seems nearest its end may first try to reach it."""
-        left = min(HEAD_START * sum(rival.runner.spent for rival in self._rivals), MOST_HEAD_START)
-        while left > 0 and self._rivals[0].runner.spent + left < self._budget:
-            need, place = min((rival.runner.remaining(), place) for place, rival in enumerate(self._rivals))
-            effort, place = (min(need + LAP, left), place) if need < left else (left, 0)
-            if searched := self._advance(place, effort, self._limits):
+        """A resumed search that seems near its end may try to reach it before the others have their turns."""
+        left = HEAD_START * sum(rival.runner.tally.spent for rival in self._rivals)
+        left = min(left, self._cost(self._preparation.best))
+        while self._rivals:
+            need, place = min((rival.runner.remaining() + LAP, place) for place, rival in enumerate(self._rivals))
+            if need > left:
+                break
+            if searched := self._advance(place, need, self._limits):
                 return searched
-            left -= effort
+            left -= need
         return None
 
     def _round(self, effort: float) -> Searched[T] | None:
         self._renew(0)
-        return self._both(lambda own: self._lead(self._owed(0, effort), own), lambda own: self._prepare(effort, own))
-
-    def _owed(self, place: int, effort: float) -> float:
-        """Of a round's effort. In a round that is run again, a search has had some, and it would delay the planner."""
-        if self._effort != self._repeated or not self._in_turns():
-            return effort
-        return max(effort - self._rivals[place].runner.spent, LEAST_OWED * effort)
+        if not self._rivals[0].owed(effort):
+            return self._prepare(effort, self._limits)
+        return self._both(functools.partial(self._lead, effort), functools.partial(self._prepare, effort))
 
     def _lead(self, effort: float, limits: Limits) -> Searched[T] | None:
-        searched = self._advance(0, effort, limits)
+        searched = self._advance(0, self._rivals[0].owed(effort), limits)
         if not searched and self._rivals[0].runner.remaining() < NEARLY_DONE**2 * effort:
             return self._advance(0, NEARLY_DONE * effort, limits)
         return searched
 
     def _prepare(self, effort: float, limits: Limits) -> Searched[T] | None:
-        if effort >= FIRST_SECOND_SEARCH and (self._preparation.settled or effort >= 10 * FIRST_SECOND_SEARCH):
-            share = 0.5 if self._preparation.settled else 0.1
+        settled = self._preparation.settled
+        if self._unprepared and effort >= FIRST_SECOND_SEARCH * (1 if settled else 10):
+            share = 0.5 if settled else 0.1
             self._renew(1)
-            if searched := self._advance(1, self._owed(1, share * effort), limits):
+            if searched := self._advance(1, self._rivals[1].owed(share * effort), limits):
                 return searched
             effort -= share * effort
-        self._preparation.advance(effort, limits)
+        self._improve(self._preparation.advance, effort, limits)
         return None
 
-    def _laps(self) -> Searched[T] | None:
+    def _improve(self, step: Callable[[float, Limits], None], effort: float, limits: Limits) -> None:
+        """A step cannot pause. If it is stopped it gets half the effort the next time, so even short runs get on."""
+        if effort := self._unprepared * effort:
+            self._unprepared /= 2
+            self._report(ahead=effort)
+            step(effort, limits)
+            self._prepared = self._preparation.state() if self._keeping() else None
+            self._unprepared = 0
+            self._report()
+
+    def _laps(self, budget: float) -> Searched[T] | None:
         """Once preparation has ended, the two searches have a core each."""
-        if len(self._rivals) == 1:
-            self._renew(1)
-        while self._rivals[0].runner.spent < self._budget:
-            stride = max(rival.runner.stride for rival in self._rivals)
-            if searched := self._both(*(functools.partial(self._advance, place, stride) for place in (0, 1))):
+        self._renew(0)
+        self._renew(1)
+        while self._rivals[0].runner.tally.spent < budget:
+            steps = (functools.partial(self._advance, place, self._stride(place)) for place in (0, 1))
+            if searched := self._both(*steps):
                 return searched
         return None
+
+    def _stride(self, place: int) -> float:
+        """Workers, unlike a core of its own, can be given to the other search."""
+        stride = max(rival.runner.stride for rival in self._rivals)
+        own, other = self._rivals[place].runner, self._rivals[1 - place].runner
+        far_ahead = self._workers() and FAR_AHEAD * own.remaining() < other.remaining()
+        return LEADING_STRIDES * stride if far_ahead else stride
 
     def _renew(self, place: int) -> None:
         newest = self._preparation.newest
         plan, pbp, guidance = newest.tables.plan, newest.simplified.pbp, _guidance(newest, contrary=place > 0)
         if place == len(self._rivals) or self._rivals[place].is_behind(newest, guidance, self._effort):
             guide = Guide(pbp, plan.depths()[: pbp.variables + 1], guidance, plan.work)
-            self._rivals[place : place + 1] = [_Rival(Runner(self._kernel, Tally(guide, None)), newest)]
+            tally = Tally(guide, None, findings=self._ledger.findings() if self._ledger else None)
+            self._rivals[place : place + 1] = [_Rival(Runner(self._kernel, tally), newest.simplified)]
 
     def _advance(self, place: int, effort: float, limits: Limits) -> Searched[T] | None:
         rival = self._rivals[place]
-        if (workers := self._workers()) and not isinstance(rival.runner, SpreadRunner):
+        if (workers := self._workers()) and type(rival.runner) is Runner:
+            from pbpkit.search.spread import SpreadRunner
+
             rival = self._rivals[place] = rival._replace(runner=SpreadRunner(self._kernel, rival.runner.tally, workers))
-        tallied = self._ledger and self._effort >= FIRST_CHECKPOINT
-        result = rival.runner.run(effort, limits, self._report if tallied else None)
-        return None if result is None else rival.searched(result)
+        result = rival.runner.run(effort, limits, self._report if self._keeping() else None)
+        return None if result is None else Searched(result, rival.simplified)
 
     def _both(self, main: Step[T], other: Step[T]) -> Searched[T] | None:
         if self._in_turns():
@@ -215,10 +226,13 @@ class Race(Generic[T]):
     def _workers(self) -> "Workers | None":
         return self._ledger.workers if self._ledger and self._effort >= FIRST_SPREADING else None
 
-    def _report(self) -> None:
-        if self._ledger and self._effort >= FIRST_CHECKPOINT and threading.current_thread() is self._thread:
+    def _keeping(self) -> Ledger | None:
+        return self._ledger if self._effort >= FIRST_CHECKPOINT else None
+
+    def _report(self, ahead: float = 0) -> None:
+        if (ledger := self._keeping()) and threading.current_thread() is self._thread:
             searches = [rival.runner.tally for rival in self._rivals]
-            self._ledger.record(Checkpoint(searches, self._tables, self._effort, self._budget, self._limits.memory))
+            ledger.record(Checkpoint(searches, self._prepared, self._effort, self._unprepared), ahead)
 
 
 def _guidance(candidate: Candidate, contrary: bool) -> float:

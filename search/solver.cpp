@@ -24,6 +24,16 @@ void Solver::bump(int variable) {
   stamps_[variable] = ++clock_;
 }
 
+std::vector<Literal> Solver::phases() const {
+  std::vector<Literal> ordered;
+  for (int variable = newest_; variable; variable = older_[variable]) ordered.push_back(phases_[variable]);
+  return {ordered.rbegin(), ordered.rend()};
+}
+
+void Solver::adopt(Span<Literal> phases) {
+  for (Literal literal : phases) phases_[variable_of(literal)] = literal, bump(variable_of(literal));
+}
+
 void Solver::backtrack(size_t decisions) {
   cursor_ = newest_;
   if (decisions >= trail_at_.size()) return;

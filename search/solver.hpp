@@ -21,6 +21,10 @@ class Solver {
   // A variable's literal in the last model that had it.
   Literal phase(int variable) const { return phases_[variable]; }
 
+  // Every variable's phase, those of the oldest conflicts first.
+  std::vector<Literal> phases() const;
+  void adopt(Span<Literal> phases);
+
   int variables() const { return variables_; }
 
   uint64_t conflicts = 0;

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import math
 import os
 import pickle
 import random
@@ -22,7 +21,6 @@ from command import pbpkit, pbpkit_process
 
 from pbpkit import InputError, LimitError, Note, load
 from pbpkit.cache import Cache, database, entries
-from pbpkit.compile.jointree import parts as slices
 from pbpkit.limits import MEGABYTE, Limits
 from pbpkit.model import CNF, PBP, Network
 from pbpkit.model.arrays import ints
@@ -31,17 +29,12 @@ from pbpkit.model.enumeration import count_by_enumeration
 from pbpkit.model.vocabulary import Vocabulary
 from pbpkit.model.weights import Weights
 from pbpkit.model.wide import Wide
-from pbpkit.parts import Checkpoint, Guide, Ledger, Tally
-from pbpkit.plan import TablePlan
-from pbpkit.search._search import ExactSearch
-from pbpkit.search.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("error::pbpkit.Note")
 
 SAMPLE = Path(__file__).parent / "samples" / "cache"
 INSTANCE = PBP.of(4, [([1, -4], Fraction(1, 3), 2), ([2], 0, 1)], Fraction(-5, 7), groups=[[1, 2, 3]])
 FORMULA = CNF.of(2, [[1, -2]], {1: Fraction(3, 10)})
-OPEN = PBP.of(3, [([1, 2], 0, 1), ([-2, 3], 0, 1), ([1], Fraction(1, 3), 1), ([3], Fraction(1, 3), 1)])
 THIRD = (Fraction(1, 3), "search")
 
 
@@ -54,12 +47,6 @@ def circuit():
     weights = Weights.listing(map(Fraction, ("0", "1", "1/4", "3/4")))
     body = Nodes(1, 4, np.array([0, 2, 3]), ints([2, 7, 3, 6, 8, 4]))
     return Compiled("cnf", "search", *boolean_vocabulary(1), ints([-1]), Parameters.of_literals(1), weights, body)
-
-
-def checkpoint():
-    search = Tally(Guide(OPEN, ints([0, 0, 1, 2]), 1.0, 20.0), Fraction(1, 3), ((-1,),), 5.0)
-    tables = Tally(TablePlan(OPEN, Limits()).schedule(), None, ((1,), (-1,)))
-    return Checkpoint([search, Tally(search.method, None)], tables, 1e10, math.inf, 1e9)
 
 
 @contextlib.contextmanager
@@ -126,28 +113,6 @@ def test_a_cache_of_version_1_still_serves(tmp_path):
     assert float(cache.load_count(cache.key(network(), {0: 1}, "search", False))[0]) == 0.75
     assert count_by_enumeration(cache.load_instance(cache.key(INSTANCE)), [], Limits()) == Fraction(-95, 21)
     assert cache.load_circuit(cache.key(FORMULA)).body.terms.tolist() == circuit().body.terms.tolist()
-    stored = cache.load_checkpoint(cache.key(OPEN, "checkpoint"), OPEN.weights)
-    assert (*stored[2:], stored.tables.open) == (1e10, math.inf, 1e9, ((1,), (-1,)))
-    assert slices.count(stored.tables, Limits(), True, Ledger()) == Fraction(8, 3)
-    assert Runner(ExactSearch, stored.searches[0]).run(1e6, Limits()) == Fraction(8, 3)
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"open": ((4,),)},
-        {"open": ((0,),)},
-        {"open": (), "finished": None},
-        {"spent": math.nan},
-        {"method": Guide(OPEN, ints([0]), 1, 1)},
-        {"method": Guide(OPEN.with_clauses([[1]]), ints([0] * 4), 1, 1)},
-        {"method": Guide(OPEN.with_clauses([[1, 1]]), ints([0] * 4), 1, 1)},
-    ],
-)
-def test_a_checksum_does_not_excuse_an_invalid_checkpoint(change):
-    Cache().store_checkpoint("key", Checkpoint([checkpoint().searches[0]._replace(**change)]))
-    with one_note("corrupt entry"):
-        assert Cache().load_checkpoint("key", OPEN.weights) is None
 
 
 def test_it_is_private_and_opened_lazily(cache_dir):

@@ -28,13 +28,14 @@ from pbpkit.encode import DIRECT, encode
 from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
-from pbpkit.model.arrays import ints
 from pbpkit.model.enumeration import count_by_enumeration
-from pbpkit.parts import Ledger, workers
+from pbpkit.parts import Ledger, ledger, workers
 from pbpkit.plan import TablePlan
 from pbpkit.search import race, runner
+from pbpkit.search.preparation import Preparation
 
 WEIGHTS = {v: Fraction(v % 9 + 1, 10) for v in range(1, 41)}
+STRIP = [[v, -v - 1, v + 9] for v in range(1, 400)]
 
 
 def clauses_of(seed, variables=40, ratio=2):
@@ -65,7 +66,7 @@ def hasty(monkeypatch):
         *((module, "FIRST_CHECKPOINT", 0) for module in (race, jointree)),
         *((race, "FIRST_EFFORT", 50_000), (race, "FIRST_SPREADING", 0), (race, "MOST_EFFORT", 400_000)),
         *((runner, "LAP", 200_000), (jointree, "PART_COST", 20_000), (slices, "SHORTEST_TASK", 1)),
-        *((parts, "SHORTEST_PAUSE", 1000), (slices, "MOST_PARTS", 16)),
+        *((ledger, "SHORTEST_PAUSE", 1000), (slices, "MOST_PARTS", 16)),
     ]:
         monkeypatch.setattr(module, name, value)
 
@@ -78,7 +79,7 @@ def stops(monkeypatch, hasty):
     class Stops(list):
         every = 0
 
-    def recording(self, checkpoint):
+    def recording(self, checkpoint, ahead=0):
         record(self, checkpoint)
         seen.append(checkpoint)
         if seen.every and len(seen) % seen.every == 0:
@@ -155,42 +156,71 @@ def test_stopped_runs_give_bounds_and_add_up(stops, backend, options):
     assert Cache().info().entries["checkpoint"] == 0
 
 
-def test_a_resumed_race_turns_to_its_stored_tables(stops, monkeypatch):
-    clauses = clauses_of(2, 50)
+@pytest.mark.parametrize("backend", ["auto", "jointree"])
+@pytest.mark.parametrize("every", [2, 3, 5])
+def test_runs_stopped_in_any_step_reach_the_tables(stops, monkeypatch, backend, every):
+    clauses = clauses_of(2, 44)
     expected = pbpkit.count(clauses, backend="search", cache=False).value
-    monkeypatch.setattr(auto, "table_cost", lambda *_: 2.5e6)
+    monkeypatch.setattr(auto, "table_cost", lambda *_: 1.5e6)
     stops.clear()
-    stops.every = 8
-    result, bounds = until_done(clauses)
+    stops.every = every
+    result, _ = until_done(clauses, backend=backend, jobs=1)
     assert (result.value, result.backend) == (expected, "jointree")
-    assert bounds
-    assert all((stops[7].searches, stops[7].tables))
+    efforts = [checkpoint.effort for checkpoint in stops if not checkpoint.tables]
+    assert efforts == sorted(efforts)
+    assert len(set(efforts)) > 2
+
+
+def test_a_step_that_is_stopped_gets_half_of_its_effort_the_next_time(hasty, monkeypatch):
+    efforts = []
+
+    def stopped(_, effort, limits):
+        efforts.append(effort)
+        raise limits.out_of_time()
+
+    monkeypatch.setattr(Preparation, "advance", stopped)
+    for _ in range(3):
+        with pytest.raises(pbpkit.LimitError):
+            pbpkit.count(clauses_of(2, 50), backend="search", jobs=1)
+    assert efforts == [race.FIRST_EFFORT / 2**times for times in range(3)]
+
+
+@pytest.mark.kernel
+def test_a_plan_comes_back_from_its_state_and_ignores_another():
+    pbp, other = (simplify(PBP.of(n, [(c, 0, 1) for c in clauses_of(0, n)]), Limits()).pbp for n in (90, 80))
+    improved, restored, unrelated = (TablePlan(own, Limits()).plan for own in (pbp, pbp, other))
+    improved.improve(10**7, Limits())
+    greedy = unrelated.work
+    assert improved.work < restored.work
+    for plan in (restored, unrelated):
+        plan.restore(improved.state())
+    assert np.array_equal(restored.state(), improved.state())
+    assert (restored.work, unrelated.work) == (improved.work, greedy)
 
 
 def test_more_memory_brings_back_the_tables(stops, monkeypatch):
     clauses = clauses_of(2, 50)
     monkeypatch.setattr(auto, "table_cost", lambda _, limits, exact: 2.5e6 if limits.memory > 2**30 else math.inf)
-    stops.every = 12
+    stops.every = 20
     with pytest.raises(pbpkit.LimitError):
         pbpkit.count(clauses, memory=100)
-    assert stops[-1].budget == math.inf
+    assert stops[-1].effort > race.MOST_EFFORT
     stops.every = 0
     result = pbpkit.count(clauses, memory=2000)
     assert (result.backend, result) == ("jointree", pbpkit.count(clauses, backend="add"))
 
 
-def test_checkpoints_go_on_after_a_passing_fault(monkeypatch):
-    def locked(_):
-        raise OSError("locked")
-
-    cache, checkpoint = Cache(), parts.Checkpoint([parts.Tally(parts.Guide(PBP.of(0, []), ints([0]), 0, 0), None)])
-    monkeypatch.setattr("pbpkit.cache.RETRY_SECONDS", 0)
-    with monkeypatch.context() as patch:
-        patch.setattr("pbpkit.cache.database.opened", locked)
-        with pytest.warns(pbpkit.Note, match="locked"):
-            cache.store_checkpoint("key", checkpoint)
-    cache.store_checkpoint("key", checkpoint)
-    assert cache.info().entries["checkpoint"] == 1
+def test_an_exact_count_on_a_long_strip_resumes_and_spreads_by_its_passes(stops, client, returned):
+    expected = pbpkit.count(STRIP, backend="add").value
+    assert pbpkit.count(STRIP, backend="jointree", scheduler=client, cache=False).value == expected
+    primes = stops[-2].passes.primes
+    assert len(returned) == len(primes) > 8
+    stops.clear()
+    stops.every = 3
+    assert until_done(STRIP, backend="jointree")[0].value == expected
+    made = [len(checkpoint.passes.residues) for checkpoint in stops if checkpoint.passes]
+    assert made == sorted(made)
+    assert made[-1] == len(primes)
 
 
 @pytest.mark.parametrize("backend", ["search", "jointree"])
@@ -210,14 +240,14 @@ def test_a_run_stopped_half_way_does_at_most_60_percent_again(stops, backend):
 
 def test_finished_components_are_kept_and_only_the_last_gives_a_bound(stops, monkeypatch):
     monkeypatch.setattr(auto, "HARD_COMPONENT", 1000)
-    one = clauses_of(4)
-    expected = pbpkit.count(one, cache=False).value
+    one, other = clauses_of(4), clauses_of(5)
+    first, second = (pbpkit.count(own, cache=False).value for own in (one, other))
     stops.clear()
-    stops.every = 3
-    result, bounds = until_done([*one, *([v + (40 if v > 0 else -40) for v in clause] for clause in one)])
-    assert result.value == expected**2
+    stops.every = 5
+    result, bounds = until_done([*one, *([v + (40 if v > 0 else -40) for v in clause] for clause in other)])
+    assert result.value == first * second
     assert bounds[0] is None
-    assert all(bound % expected == 0 for bound in bounds if bound)
+    assert all(bound % first == 0 or bound % second == 0 for bound in bounds if bound)
     assert any(bounds)
 
 
@@ -247,7 +277,7 @@ def test_a_killed_command_leaves_a_checkpoint_that_the_next_starts_from(tmp_path
     resumed = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            Ledger, "record", lambda self, _: (resumed.append(self.latest), os.kill(os.getpid(), signal.SIGTERM))
+            Ledger, "record", lambda self, *_: (resumed.append(self.latest), os.kill(os.getpid(), signal.SIGTERM))
         )
         status, out, err = command("count", path, "--json")
     assert status == 3
@@ -281,6 +311,13 @@ def test_a_cluster_gives_the_single_process_answers(client, returned, backend):
     assert float(there) == pytest.approx(alone, rel=1e-12)
     assert len(returned) > 6
     assert not any(client.run(lambda dask_worker: [n for n in dask_worker.plugins if "pbpkit" in n]).values())
+
+
+def test_workers_pass_on_their_components(returned):
+    clauses = [[v, -v - 1, v + 9] for v in range(1, 120)]
+    with ThreadPoolExecutor(2) as executor:
+        assert pbpkit.count(clauses, backend="search", scheduler=executor) == pbpkit.count(clauses, backend="add")
+    assert any(len(done.page) for _, done in returned)
 
 
 def test_a_run_stopped_on_a_cluster_goes_on_without_it(client, stops):

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import random
 from fractions import Fraction
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -11,6 +12,9 @@ import pytest
 from pbpkit.encode.simplify import simplify
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
+from pbpkit.model.arrays import ints
+from pbpkit.model.enumeration import count_by_enumeration
+from pbpkit.parts import Lessons
 from pbpkit.plan import Plan
 from pbpkit.search import counter, dpll, preparation, preprocess, race
 from pbpkit.search._search import ExactSearch
@@ -33,6 +37,12 @@ def hard_blocks(rng):
             p, q = (Fraction(rng.choice([-3, 1, 2, 5, 7]), rng.choice([1, 3, 10])) for _ in range(2))
             factors.append((literals(rng, own + hubs[:1], rng.randint(1, 3)), p, q))
     return PBP.of(4 + 3 * size, factors)
+
+
+def projected(pbp, rng):
+    hidden = np.array([0, *(rng.random() < 0.4 for _ in range(pbp.variables))], np.uint8)
+    clauses = [(own, 0, 1) for own, p in zip(pbp.conjunctions(), pbp.p, strict=True) if not p]
+    return dataclasses.replace(PBP.of(pbp.variables, clauses), hidden=hidden)
 
 
 def run(pbp, memory, effort=10**12):
@@ -93,11 +103,7 @@ def test_parts_sum_to_the_whole_in_any_order_on_any_search(seed):
     """Each search is stopped in mid-branch again and again, and keeps whatever its cache may keep."""
     rng, restarts = random.Random(seed), 0
     for _ in range(10):
-        pbp = hard_blocks(rng)
-        if seed % 2:
-            hidden = np.array([0, *(rng.random() < 0.4 for _ in range(pbp.variables))], np.uint8)
-            clauses = [(own, 0, 1) for own, p in zip(pbp.conjunctions(), pbp.p, strict=True) if not p]
-            pbp = dataclasses.replace(PBP.of(pbp.variables, clauses), hidden=hidden)
+        pbp = projected(hard_blocks(rng), rng) if seed % 2 else hard_blocks(rng)
         expected, pbp = run(pbp, 1 << 30)[0], simplify(pbp, Limits()).pbp
         searches = [ExactSearch(pbp, Plan(pbp, Limits()).depths(), 1.0, memory) for memory in (3000, 1 << 30)]
         waiting, total, effort = [()], 0, 3000
@@ -110,3 +116,41 @@ def test_parts_sum_to_the_whole_in_any_order_on_any_search(seed):
             effort += effort // 4 * (list(left) == taken)
         assert total == expected
     assert restarts > 50
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_what_a_search_has_found_at_any_moment_holds_for_another(seed):
+    """Also under another plan."""
+    rng, words, clauses = random.Random(seed), 0, 0
+    for _ in range(25):
+        pbp = projected(hard_blocks(rng), rng) if seed % 2 else hard_blocks(rng)
+        (expected, whole), pbp = run(pbp, 1 << 30), simplify(pbp, Limits()).pbp
+        for effort in range(0, whole.spent, whole.spent // 40 + 1):
+            depths = Plan(pbp, Limits()).depths()
+            first = ExactSearch(pbp, depths, 1.0, 1 << 30)
+            second = ExactSearch(pbp, rng.choice([depths, depths[::-1].copy()]), rng.choice([1.0, 100.0]), 1 << 30)
+            first.run(effort, Limits())
+            lessons, page = Lessons(*first.lessons()), first.page(1 << 30)
+            if rng.random() < 0.3:
+                second.adopt_lessons(lessons)
+            second.adopt_page(page, Limits())
+            assert second.run(10**12, Limits()) == expected
+            words, clauses = words + len(page), clauses + len(lessons.glues)
+    assert min(words, clauses) > 0
+
+
+def test_a_polluted_count_leaves_in_no_page_and_outlives_no_restart():
+    """Variable 1 puts three pigeons in two holes, so any clause with -1 follows. One cuts models of 3 to 6."""
+    place = [[7, 8], [9, 10], [11, 12]]
+    pigeons = [[1, -a, -b] for a, b in place] + [[1, a[h], b[h]] for a, b in combinations(place, 2) for h in (0, 1)]
+    pbp = PBP.of(12, [(own, 0, 1) for own in [*pigeons, [-2, -3, -7], [-3, -4], [-4, -5], [-5, -6]]])
+    expected, pbp = count_by_enumeration(pbp, [], Limits()), simplify(pbp, Limits()).pbp
+    cutting = Lessons(np.array([0, 3]), ints([3, 9, 11]), ints([2]), ints(), np.zeros(0))
+    for steps in range(1, 40):
+        first, second = (ExactSearch(pbp, ints([0, 0, 1] + [2] * 10), 1e7, 1 << 30) for _ in range(2))
+        first.adopt_lessons(cutting)
+        for _ in range(steps):
+            first.run(1, Limits())
+        second.adopt_page(first.page(1 << 30), Limits())
+        first.restart([(-1,)])
+        assert first.run(10**9, Limits()) == second.run(10**9, Limits()) == expected

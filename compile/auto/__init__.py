@@ -61,4 +61,4 @@ def _components(whole: Candidate, limits: Limits) -> Iterator[tuple[Candidate, b
     for label in range(len(sizes)):
         part = pbp.restricted(labels == label)
         part = dataclasses.replace(part, scale=ints()) if label else part
-        yield Candidate(Simplified(part, ints(2 * np.arange(part.variables + 1))), limits), label == len(sizes) - 1
+        yield Candidate(Simplified.of(part), limits), label == len(sizes) - 1

@@ -8,8 +8,8 @@ from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.schedule import Schedule
 from pbpkit.model.wide import Number
-from pbpkit.parts import FIRST_CHECKPOINT, Ledger, Tally
-from pbpkit.plan import TablePlan
+from pbpkit.parts import FIRST_CHECKPOINT, Checkpoint, Ledger, Planned, Prepared, Tally
+from pbpkit.plan import FIRST_EFFORT, TablePlan
 
 # What a unit of a plan's work takes, in ticks. Never scaled by the cores, so that they change no decision.
 TICKS_PER_WORK = 0.2
@@ -35,22 +35,37 @@ def cost(pbp: PBP, work: float, exact: bool) -> float:
 
 
 def count(pbp: PBP, limits: Limits, exact: bool, ledger: Ledger | None = None) -> Number:
-    tables, ledger = TablePlan(simplify(pbp, limits).pbp, limits), ledger or Ledger()
-    ticks = cost(tables.pbp, tables.plan.work, exact)
+    simplified, ledger = simplify(pbp, limits).pbp, ledger or Ledger()
+    tables = TablePlan(simplified, limits)
     with ledger.counting(pbp, exact):
-        if ticks < FIRST_CHECKPOINT or not ledger.resume():
-            tables.improved(ticks / max(tables.plan.work, 1), limits)
+        _plan(tables, simplified, cost(tables.pbp, tables.plan.work, exact), limits, ledger)
         return count_planned(tables, limits, exact, ledger)
+
+
+def _plan(tables: TablePlan, simplified: PBP, ticks: float, limits: Limits, ledger: Ledger) -> None:
+    """Improves a plan that would take so many ticks. A round that was stopped runs again with half of its effort."""
+    ticks_per_work = ticks / max(tables.plan.work, 1)
+    start = (ledger.resume() if ticks >= FIRST_CHECKPOINT else None) or Checkpoint(effort=FIRST_EFFORT)
+    if start.tables:
+        return
+    if start.prepared:
+        tables.plan.restore(start.prepared.best.state)
+    for effort in tables.rounds(ticks_per_work, start.effort):
+        share = start.unprepared if effort == start.effort else 1
+        if effort >= FIRST_CHECKPOINT:
+            planned = Planned(simplified, tables.plan.state())
+            ledger.record(Checkpoint((), Prepared(simplified, planned, planned, True), effort, share / 2), effort)
+        tables.plan.improve(int(share * effort), limits)
 
 
 def count_planned(tables: TablePlan, limits: Limits, exact: bool, ledger: Ledger) -> Number:
     """By the schedule in the ledger's checkpoint, if it has one."""
-    resumed = ledger.latest and ledger.latest.tables
-    if not resumed and cost(tables.pbp, tables.plan.work, exact) < PART_COST:
+    latest = ledger.latest or Checkpoint()
+    if not latest.tables and cost(tables.pbp, tables.plan.work, exact) < PART_COST:
         return execute(tables.schedule(), limits, exact)
     from pbpkit.compile.jointree import parts
 
-    return parts.count(resumed or Tally(tables.schedule(), None), limits, exact, ledger)
+    return parts.count(latest.tables or Tally(tables.schedule(), None), limits, exact, ledger, latest.passes)
 
 
 def execute(schedule: Schedule, limits: Limits, exact: bool) -> Number:

@@ -7,7 +7,7 @@ of it was rounded.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -26,6 +26,14 @@ SUMMED_AT_ONCE = 64  # times an axis's size, at most, between two reductions
 
 
 def count(schedule: Schedule, work: float, limits: Limits) -> Fraction:
+    primes = count_or_primes(schedule, work, limits)
+    if isinstance(primes, Fraction):
+        return primes
+    return combined(schedule.pbp, primes, [residue(schedule, prime, limits) for prime in primes])
+
+
+def count_or_primes(schedule: Schedule, work: float, limits: Limits) -> Fraction | list[int]:
+    """The count, where another way to it is faster; else the primes that it needs."""
     pbp = schedule.pbp
     denominator_bits = _denominator_bits(pbp)
     # Even for few bits, the passes may lose to the rationals where the tables are tiny.
@@ -35,27 +43,41 @@ def count(schedule: Schedule, work: float, limits: Limits) -> Fraction:
     if not bound or (not pbp.weighted and bound.exponent < EXACT_BITS):
         return bound.rational()
     bits = bound.exponent + denominator_bits + 2
-    if _by_residues(pbp, work, len(schedule.joins), bits) > _by_rationals(work, bits):
-        return _jointree.count_exact(schedule, limits)
-    weights, denominator = pbp.weights.exact(), math.prod(d**times for d, times in _denominators(pbp).items())
-    numerator, modulus = 0, 1
-    for prime in _primes(pbp):
-        if modulus.bit_length() > bits:
-            break
-        if denominator % prime and all(weight.denominator % prime for weight in weights):
-            residues = np.array([w.numerator * pow(w.denominator, -1, prime) % prime for w in weights], np.float64)
-            residue = _jointree.count_modulo(schedule, residues, prime, limits) * (denominator % prime)
-            numerator += modulus * ((residue - numerator % prime) * pow(modulus % prime, -1, prime) % prime)
-            modulus *= prime
-    else:
-        return _jointree.count_exact(schedule, limits)
+    if _by_residues(pbp, work, len(schedule.joins), bits) <= _by_rationals(work, bits):
+        denominators, primes, modulus = {weight.denominator for weight in pbp.weights.exact()}, list[int](), 1
+        for prime in _primes(pbp):
+            if modulus.bit_length() > bits:
+                return primes
+            if all(denominator % prime for denominator in denominators):
+                primes.append(prime)
+                modulus *= prime
+    return _jointree.count_exact(schedule, limits)
+
+
+def residue(schedule: Schedule, prime: int, limits: Limits) -> int:
+    """One pass over the tables."""
+    weights = [w.numerator * pow(w.denominator, -1, prime) % prime for w in schedule.pbp.weights.exact()]
+    return _jointree.count_modulo(schedule, np.array(weights, np.float64), prime, limits) % prime
+
+
+def combined(pbp: PBP, primes: Sequence[int], residues: Sequence[int]) -> Fraction:
+    denominator, numerator, modulus = math.prod(d**times for d, times in _denominators(pbp).items()), 0, 1
+    for prime, own in zip(primes, residues, strict=True):
+        missing = own * (denominator % prime) - numerator % prime
+        numerator += modulus * (missing * pow(modulus % prime, -1, prime) % prime)
+        modulus *= prime
     return Fraction(numerator - modulus if 2 * numerator > modulus else numerator, denominator)
 
 
 def cost(pbp: PBP, work: float) -> float:
-    """In ticks, on the guess that half of the variables each add a bit to the count."""
-    bits = _denominator_bits(pbp) + pbp.variables / 2
+    """In ticks."""
+    bits = likely_bits(pbp)
     return min(_by_residues(pbp, work, pbp.variables, bits), _by_rationals(work, bits))
+
+
+def likely_bits(pbp: PBP) -> float:
+    """On the guess that half of the variables each add a bit to the count."""
+    return _denominator_bits(pbp) + pbp.variables / 2
 
 
 def _by_residues(pbp: PBP, work: float, joins: int, bits: float) -> float:

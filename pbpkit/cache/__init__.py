@@ -1,11 +1,12 @@
 """The disk cache of counts, instances, circuits and checkpoints. Any fault in it is a miss, with one note."""
 
+import functools
 import hashlib
 import math
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -14,6 +15,7 @@ from pbpkit.cache.keys import VERSION, key_of
 from pbpkit.errors import Error, InputError, note
 from pbpkit.limits import MEGABYTE
 from pbpkit.model import PBP
+from pbpkit.model.arrays import Longs
 from pbpkit.model.weights import Weights
 from pbpkit.model.wide import Number
 from pbpkit.parts import Checkpoint
@@ -27,6 +29,7 @@ __all__ = ["Cache", "Info"]
 DEFAULT_MEGABYTES = 2048
 KINDS = ("count", "instance", "circuit", "checkpoint")
 CHECKSUM_BYTES = 32
+PAGE_SHARE = 1 / 4  # of the cache, for each of two searches: a count in progress must not evict all that users keep
 RETRY_SECONDS = 5  # a long count must not lose its checkpoints to a lock that has long gone
 
 T = TypeVar("T")
@@ -66,19 +69,31 @@ class Cache:
         self._store(f"count:{key}", lambda: entries.write_count(number, backend))
 
     def load_checkpoint(self, key: str, weights: Weights) -> Checkpoint | None:
-        def read(data: bytes) -> Checkpoint:
-            from pbpkit.cache.checkpoints import read_checkpoint
+        checkpoint = self._load(f"checkpoint:{key}", lambda data: entries.read_checkpoint(data, weights))
+        for findings in checkpoint.findings if checkpoint else ():
+            findings.earlier = self._pages([f"page:{key}:{name}" for name, _ in findings.stored])
+        return checkpoint
 
-            return read_checkpoint(data, weights)
-
-        return self._load(f"checkpoint:{key}", read)
+    def store_pages(self, key: str, checkpoint: Checkpoint) -> None:
+        """Before the checkpoint itself, which names them."""
+        room = PAGE_SHARE * self.limit
+        for findings in checkpoint.findings:
+            pages, name = findings.unstored(), os.urandom(8).hex()
+            while (size := sum(page.nbytes for page in pages)) > room:
+                del pages[0]
+            if pages:
+                self._store(f"page:{key}:{name}", functools.partial(entries.write_page, pages))
+                findings.stored.append((name, size))
+            while sum(size for _, size in findings.stored) > room:
+                del findings.stored[0]
+        named = {f"page:{key}:{name}" for findings in checkpoint.findings for name, _ in findings.stored}
+        self._attempt(lambda database: database.prune(f"page:{key}:", named))
 
     def store_checkpoint(self, key: str, checkpoint: Checkpoint) -> None:
-        from pbpkit.cache.checkpoints import write_checkpoint
-
-        self._store(f"checkpoint:{key}", lambda: write_checkpoint(checkpoint))
+        self._store(f"checkpoint:{key}", lambda: entries.write_checkpoint(checkpoint))
 
     def drop_checkpoint(self, key: str) -> None:
+        self._attempt(lambda database: database.prune(f"page:{key}:"))
         self._attempt(lambda database: database.delete(f"checkpoint:{key}"))
 
     def load_instance(self, key: str) -> PBP | None:
@@ -116,6 +131,12 @@ class Cache:
                 raise InputError(f"cannot clear the cache: {error.strerror}", str(path)) from None
         self._noted, self._next_try = False, 0.0
         return freed
+
+    def _pages(self, names: list[str]) -> Iterator[Longs]:
+        """Those that are still there."""
+        for name in names:
+            if (page := self._load(name, entries.read_page)) is not None:
+                yield page
 
     def _load(self, name: str, read: Callable[[bytes], T]) -> T | None:
         sealed = self._attempt(lambda database: database.get(name)) if os.path.exists(self.path) else None

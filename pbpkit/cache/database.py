@@ -9,7 +9,7 @@ import contextlib
 import os
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from pathlib import Path
 
 import diskcache
@@ -81,6 +81,12 @@ class Database(diskcache.Cache):  # type: ignore[misc]
     def entries(self, prefix: str) -> int:
         query = "SELECT COUNT(*) FROM Cache WHERE key GLOB ?"
         return int(self._connection.execute(query, (f"{prefix}*",)).fetchone()[0])
+
+    def prune(self, prefix: str, kept: Set[str] = frozenset()) -> None:
+        rows = self._connection.execute("SELECT key FROM Cache WHERE key GLOB ?", (f"{prefix}*",)).fetchall()
+        if stale := [row for row in rows if row[0] not in kept]:
+            with self._writing():
+                self._connection.executemany("DELETE FROM Cache WHERE key = ?", stale)
 
     def _used(self) -> int:
         return (self._pragma("page_count") - self._pragma("freelist_count")) * self._pragma("page_size")

@@ -2,17 +2,24 @@
 
 import json
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pbpkit.errors import InputError
 from pbpkit.model import PBP
+from pbpkit.model.arrays import Longs
+from pbpkit.model.weights import Weights
 from pbpkit.model.wide import Number, Wide
+from pbpkit.parts import Checkpoint
 
 if TYPE_CHECKING:
     from pbpkit.model.circuit import Compiled
 
 SOURCE = "the cache"
+WORD = np.dtype("<i8")
 
 
 def write_count(number: Number, backend: str) -> bytes:
@@ -61,3 +68,24 @@ def read_circuit(data: bytes) -> "Compiled":
     from pbpkit.formats import pbpc
 
     return pbpc.loads(data, SOURCE)
+
+
+def write_checkpoint(checkpoint: Checkpoint) -> bytes:
+    from pbpkit.cache import checkpoints
+
+    return checkpoints.dumps(checkpoint)
+
+
+def read_checkpoint(data: bytes, weights: Weights) -> Checkpoint:
+    from pbpkit.cache import checkpoints
+
+    return checkpoints.loads(data, weights)
+
+
+def write_page(pages: Iterable[Longs]) -> bytes:
+    return b"".join(page.astype(WORD, copy=False).data for page in pages)
+
+
+def read_page(data: bytes) -> Longs:
+    """The kernel checks these words itself."""
+    return np.frombuffer(data, WORD, len(data) // WORD.itemsize).astype(np.int64, copy=False)

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pbpkit.encode import _encode
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
-from pbpkit.model.arrays import Ints
+from pbpkit.model.arrays import Ints, ints
 
 
 class Simplified(NamedTuple):
@@ -21,6 +23,11 @@ class Simplified(NamedTuple):
 
     pbp: PBP
     images: Ints
+
+    @classmethod
+    def of(cls, pbp: PBP) -> "Simplified":
+        """An instance that has this form already."""
+        return cls(pbp, ints(2 * np.arange(pbp.variables + 1)))
 
     def image(self, literals: Ints) -> Ints:
         images: Ints = self.images[literals >> 1] ^ (literals & 1)

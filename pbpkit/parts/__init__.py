@@ -1,152 +1,28 @@
 """A long count as a sum of parts: what is finished, what is open, and keeping that for a later run."""
 
-import contextlib
-import functools
-import math
-import operator
-import time
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
+from pbpkit.parts.checkpoint import (
+    Checkpoint,
+    Findings,
+    Guide,
+    Lessons,
+    Passes,
+    Planned,
+    Prepared,
+    Tally,
+    share_finished,
+)
+from pbpkit.parts.ledger import FIRST_CHECKPOINT, Ledger
 
-from pbpkit.model import PBP
-from pbpkit.model.arrays import Ints
-from pbpkit.model.schedule import Part, Schedule
-from pbpkit.model.weights import Weights
-from pbpkit.model.wide import Number, Wide
-
-if TYPE_CHECKING:  # it takes longer to import than most counts take
-    from pbpkit.parts.workers import Workers
-
-FIRST_CHECKPOINT = 30_000_000  # ticks; shorter work is not worth a look in the cache
-# Between two checkpoints: the share of the run so far that a kill may lose, within these seconds.
-PAUSE_SHARE, SHORTEST_PAUSE, LONGEST_PAUSE = 0.02, 0.25, 60
-WRITING_SHARE = 0.02  # of the time, at most
-
-Method = TypeVar("Method")
-
-
-class Guide(NamedTuple):
-    """All that a search needs: a simplified instance, and its plan's depths, their weight, and the plan's work."""
-
-    pbp: PBP
-    depths: Ints
-    guidance: float
-    work: float
-
-
-class Tally(NamedTuple, Generic[Method]):
-    """The count is `finished` plus the counts of the `open` parts, which are over the method's own instance."""
-
-    method: Method
-    finished: Any  # a Number, or None before the first
-    open: Sequence[Part] = ((),)
-    spent: float = 0  # ticks
-
-    def plus(self, count: Any) -> Any:
-        return count if self.finished is None else self.finished + count
-
-
-class Checkpoint(NamedTuple):
-    """Rival ways to one count, and where the race between them stands."""
-
-    searches: Sequence[Tally[Guide]] = ()
-    tables: Tally[Schedule] | None = None
-    effort: float = 0  # of the round; beyond the longest once preparation has ended
-    budget: float = 0  # the ticks after which the searches give way to the tables
-    memory: float = 0  # the limit that the tables' cost was predicted under
-
-
-class Store(Protocol):
-    def key(self, model: PBP, /, *options: object) -> str: ...
-    def load_checkpoint(self, key: str, weights: Weights) -> Checkpoint | None: ...
-    def store_checkpoint(self, key: str, checkpoint: Checkpoint) -> None: ...
-    def drop_checkpoint(self, key: str) -> None: ...
-
-
-class Ledger:
-    """Where the parts of one call run, and where its checkpoints go. A short count touches neither.
-
-    Attributes:
-        latest: The checkpoint of the instance in hand, once it has one.
-        bound: After a stop, the sum of the finished parts; a lower bound where no weight is negative.
-    """
-
-    def __init__(self, backend: str = "", store: Store | None = None, workers: "Workers | None" = None) -> None:
-        self.workers, self._backend, self._store = workers, backend, store
-        self.latest: Checkpoint | None = None
-        self.bound: Number | None = None
-        self._start = time.monotonic()
-        self._due = self._start + 2 * SHORTEST_PAUSE
-        self._instance: tuple[PBP, bool] | None = None
-        self._most: Number | None = None  # that any method has finished
-        self._resumed = False
-        self._keys: set[str] = set()
-
-    @contextlib.contextmanager
-    def counting(self, pbp: PBP, exact: bool, others: Sequence[Number] | None = ()) -> Iterator[None]:
-        """`others` are the counts that this one is multiplied by; None while some are not known."""
-        self._instance, self._resumed = (pbp, exact), False
-        self.latest = self.bound = self._most = None
-        try:
-            yield
-        except BaseException:
-            if self.latest:
-                if self._most and others is not None:
-                    self.bound = functools.reduce(operator.mul, others, self._most)
-                self._write(self.latest)
-            raise
-        else:
-            if self.latest and (others is None or pbp.signed):  # another count follows
-                self._write(self.latest)
-        finally:
-            self._instance = None
-            if self.workers:
-                self.workers.release()
-
-    def resume(self) -> Checkpoint | None:
-        """What an earlier run left of the instance in hand; only the first time that it is asked for."""
-        if self._resumed or not (self._store and self._instance):
-            return None
-        self._resumed, key = True, self._key(self._store)
-        if checkpoint := self._store.load_checkpoint(key, self._instance[0].weights):
-            self._keys.add(key)
-            self._take(checkpoint)
-        return self.latest
-
-    def record(self, checkpoint: Checkpoint) -> None:
-        self._take(checkpoint)
-        if time.monotonic() >= self._due:
-            self._write(checkpoint)
-
-    def close(self) -> None:
-        """Once the whole count is known, its checkpoints only take room."""
-        while self._store and self._keys:
-            self._store.drop_checkpoint(self._keys.pop())
-
-    def _take(self, checkpoint: Checkpoint) -> None:
-        tallies: list[Tally[Any] | None] = [*checkpoint.searches, checkpoint.tables]
-        sums = filter(None, [self._most, *(tally.finished for tally in tallies if tally)])
-        self.latest, self._most = checkpoint, max(sums, key=_log10, default=None)
-
-    def _key(self, store: Store) -> str:
-        assert self._instance
-        pbp, exact = self._instance
-        return store.key(pbp, "checkpoint", self._backend, exact)
-
-    def _write(self, checkpoint: Checkpoint) -> None:
-        if self._store and self._instance:
-            before, key = time.monotonic(), self._key(self._store)
-            self._keys.add(key)
-            self._store.store_checkpoint(key, checkpoint)
-            now = time.monotonic()
-            pause = min(max(PAUSE_SHARE * (now - self._start), SHORTEST_PAUSE), LONGEST_PAUSE)
-            self._due = now + max(pause, (now - before) / WRITING_SHARE)
-
-
-def _log10(number: Number) -> float:
-    return (number if isinstance(number, Wide) else Wide.nearest(number)).log10()
-
-
-def share_finished(parts: Sequence[Part]) -> float:
-    """A guess, for the progress line, from the open parts of a search."""
-    return 1 - sum(math.ldexp(1, -len(part)) for part in parts)
+__all__ = [
+    "FIRST_CHECKPOINT",
+    "Checkpoint",
+    "Findings",
+    "Guide",
+    "Ledger",
+    "Lessons",
+    "Passes",
+    "Planned",
+    "Prepared",
+    "Tally",
+    "share_finished",
+]

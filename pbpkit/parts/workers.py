@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pbpkit.errors import Error, InputError, LimitError, note
 from pbpkit.limits import MEGABYTE, Limits
@@ -113,6 +113,38 @@ def _reported() -> Iterator[None]:
         raise Error(f"the workers failed: {cause} ({type(error).__name__})") from error
 
 
+class Shelf(Generic[T]):
+    """What a worker keeps between tasks. Not for ever: nothing tells it that a count is over, or was killed."""
+
+    def __init__(self) -> None:
+        self.items: list[T] = []
+        self._timer: threading.Timer | None = None
+
+    def take(self) -> T | None:
+        with contextlib.suppress(IndexError):  # another thread may be quicker
+            return self.items.pop()
+        return None
+
+    def put(self, item: T, seconds: float) -> None:
+        self.items.append(item)
+        self.expire(seconds)
+
+    def expire(self, seconds: float | None) -> None:
+        """Empty it after so long, or never, unless this is called again."""
+        if self._timer:
+            self._timer.cancel()
+        if seconds is not None:
+            self._timer = timer = threading.Timer(seconds, self.items.clear)
+            timer.daemon = True
+            timer.start()
+
+    def __del__(self) -> None:
+        self.expire(None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shelf, ()
+
+
 class _Constant:
     """Another process gets the value with each task, but goes on using its first copy, which may hold a warm cache."""
 
@@ -126,16 +158,14 @@ class _Constant:
         return _received, (self._value, self._name)
 
 
-_copies: dict[str, object] = {}  # in an executor's process; the latest last
-_forgetting: list[threading.Timer] = []
+_copies = Shelf[tuple[str, object]]()  # in an executor's process; the latest last
 
 
 def _received(value: object, name: str) -> _Constant:
-    while _forgetting:
-        _forgetting.pop().cancel()
-    value = _copies[name] = _copies.pop(name, value)
-    for old in list(_copies)[:-MOST_COPIES]:
-        _copies.pop(old, None)
+    _copies.expire(None)
+    copies = dict(_copies.items)
+    value = copies[name] = copies.pop(name, value)
+    _copies.items[:] = list(copies.items())[-MOST_COPIES:]
     return _Constant(value, name)
 
 
@@ -147,10 +177,8 @@ def _run(
         with limits.enforced():
             return function(shared(), item, limits)
     finally:
-        if _copies:  # nothing tells this process when the count is over
-            _forgetting.append(timer := threading.Timer(IDLE_SECONDS, _copies.clear))
-            timer.daemon = True
-            timer.start()
+        if _copies.items:
+            _copies.expire(IDLE_SECONDS)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,7 @@
 """Project-join trees, which are also the tree decompositions that guide the search."""
 
+from collections.abc import Iterator
+
 from pbpkit.limits import Limits
 from pbpkit.model import PBP
 from pbpkit.model.arrays import Ints
@@ -27,12 +29,15 @@ class TablePlan:
             raise MemoryError
         return Schedule(self.pbp, *self.plan.scopes(), self.plan.leaf_of_factors(), self.plan.joins())
 
-    def improved(self, ticks_per_work: float, limits: Limits) -> "TablePlan":
-        """Plan in growing rounds for as long as they are cheap beside the work that they could save."""
-        effort: float = FIRST_EFFORT
+    def rounds(self, ticks_per_work: float, effort: float = FIRST_EFFORT) -> Iterator[float]:
+        """Growing efforts for the planner, for as long as they are cheap beside the work that they could save."""
         while effort < min(PLANNING_SHARE * ticks_per_work * self.plan.work, MOST_EFFORT):
-            self.plan.improve(int(effort), limits)
+            yield effort
             effort *= GROWTH
+
+    def improved(self, ticks_per_work: float, limits: Limits) -> "TablePlan":
+        for effort in self.rounds(ticks_per_work):
+            self.plan.improve(int(effort), limits)
         return self
 
 

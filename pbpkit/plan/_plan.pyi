@@ -10,6 +10,10 @@ class Plan:
     def __init__(self, pbp: PBP, limits: Limits, /) -> None: ...
     def improve(self, effort: int, limits: Limits, /) -> None:
         """Spend about `effort` ticks, on each of two cores, looking for a tree with less work."""
+    def state(self) -> Ints:
+        """What `improve` has found, for a checkpoint."""
+    def restore(self, state: Ints, /) -> None:
+        """Whatever in it does not fit this instance is ignored."""
     @property
     def tabular(self) -> bool:
         """False where a factor is over more than 64 axes: the tree then only guides a search."""

@@ -40,6 +40,8 @@ NB_MODULE(_plan, module) {
              const int jobs = jobs_of(limits);
              released(limits, [&](Poller& poller) { self.planner.improve(effort, jobs, poller); });
            })
+      .def("state", [](const Plan& self) { return to_numpy(self.planner.state()); })
+      .def("restore", [](Plan& self, nb::handle state) { self.planner.restore(view<int32_t>(state)); })
       .def_ro("tabular", &Plan::tabular)
       .def_prop_ro("work", [](const Plan& self) { return self.planner.costs().work; })
       .def_prop_ro("largest", [](const Plan& self) { return self.planner.costs().largest; })

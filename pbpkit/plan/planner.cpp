@@ -101,6 +101,27 @@ void Planner::improve(Ticks effort, int jobs, Poller& poller) {
   }
 }
 
+std::vector<int32_t> Planner::state() const {
+  std::vector<int32_t> numbers{int32_t(attempts_)};
+  for (const Core& core : cores_)
+    for (const Join& join : core.best.joins) numbers.insert(numbers.end(), {join.left, join.right});
+  return numbers;
+}
+
+void Planner::restore(Span<int32_t> state) {
+  if (state.empty()) return;
+  attempts_ = uint64_t(*state.first++);
+  for (Core& core : cores_) {
+    TreeBuilder builder(core.hypergraph);
+    auto is_open = [&](int node) { return node >= 0 && node < builder.nodes() && builder.is_open(node); };
+    for (size_t joins = 1; joins < core.nodes.size(); ++joins, state.first += 2) {
+      if (state.size() < 2 || state[0] == state[1] || !is_open(state[0]) || !is_open(state[1])) return;
+      builder.join(state[0], state[1]);
+    }
+    if (builder.tree.work < core.best.work) core.best = std::move(builder.tree);
+  }
+}
+
 Tree Planner::costs() const {
   Tree whole;
   whole.absorb_costs(easy_);

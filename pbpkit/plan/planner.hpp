@@ -13,6 +13,11 @@ class Planner {
   // does not depend on `jobs`.
   void improve(Ticks effort, int jobs, Poller& poller);
 
+  // The number of attempts so far, and then the children of each core's joins.
+  std::vector<int32_t> state() const;
+  // Takes those trees of a state that fit their cores and have less work.
+  void restore(Span<int32_t> state);
+
   Tree tree() const;
   Tree costs() const;  // the same without the joins
   const Hypergraph& hypergraph() const { return hypergraph_; }
