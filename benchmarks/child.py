@@ -23,7 +23,7 @@ from pbpkit.model.arrays import ints
 from pbpkit.model.vocabulary import Vocabulary
 
 POLL_SECONDS = 0.05
-UNTIMED_SECONDS = 300  # for imports, the warm-up and a peer's encoding
+UNTIMED_SECONDS = 60  # for imports, the warm-up and a peer's encoding
 PR_SET_PDEATHSIG = 1
 
 

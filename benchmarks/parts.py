@@ -1,6 +1,6 @@
 """Counting in parts: `python -m benchmarks.parts speedup|overhead|resume MODEL...`.
 
-A model is a file, or N:M:SEED for a random 3-CNF with N variables and M clauses.
+A model is a file; N:M:SEED for a random 3-CNF with N variables and M clauses; or RxC for one on a grid of that size.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import dataclasses
 import itertools
 import json
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -33,14 +34,23 @@ SAMPLE = 128  # parts that are counted, where there are more
 PROBE = 20_000  # ticks, to find where a search would split a part
 
 
-def file_of(name: str, folder: str) -> str:
-    if not name.replace(":", "").isdigit():
-        return name
-    variables, clauses, seed = map(int, name.split(":"))
+def random_clauses(variables: int, clauses: int, seed: int) -> tuple[int, list[list[int]]]:
     rng = random.Random(seed)
-    lines = [[rng.choice((v, -v)) for v in rng.sample(range(1, variables + 1), 3)] for _ in range(clauses)]
-    path = Path(folder, "random.cnf")
-    path.write_text(f"p cnf {variables} {clauses}\n" + "".join("{} {} {} 0\n".format(*line) for line in lines))
+    return variables, [[rng.choice((v, -v)) for v in rng.sample(range(1, variables + 1), 3)] for _ in range(clauses)]
+
+
+def grid_clauses(rows: int, columns: int) -> tuple[int, list[list[int]]]:
+    rng = random.Random(1)
+    corners = [v for v in range(1, (rows - 1) * columns + 1) if v % columns]
+    return rows * columns, [[rng.choice((v, -v)) for v in (own, own + columns, own + 1)] for own in corners]
+
+
+def file_of(name: str, folder: str) -> str:
+    if not re.fullmatch(r"\d+:\d+:\d+|\d+x\d+", name):
+        return name
+    variables, lines = (grid_clauses if "x" in name else random_clauses)(*map(int, re.findall(r"\d+", name)))
+    path = Path(folder, "generated.cnf")
+    path.write_text(f"p cnf {variables} {len(lines)}\n" + "".join("{} {} {} 0\n".format(*line) for line in lines))
     return str(path)
 
 

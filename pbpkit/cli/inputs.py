@@ -34,13 +34,13 @@ def model_of(options: Namespace) -> "Model | Circuit":
     return model
 
 
-def formula_option(text: str | None, option: str) -> "Expression | None":
+def formula_option(text: str | None) -> "Expression | None":
     from pbpkit.formats.language import parse_formula
 
     try:
         return None if text is None else parse_formula(text)
     except InputError as error:
-        raise InputError(error.cause, f"{option} {text!r}") from None
+        raise InputError(error.cause, f"the formula {text!r}") from None
 
 
 def cache_of(options: Namespace) -> Cache | None:

@@ -25,7 +25,7 @@ def run(options: Namespace, limits: Limits) -> int:
     problem = load(options.model, format=options.format, normalize=options.normalize)
     if not isinstance(problem, Problem):
         raise InputError("this is not a hybrid problem; use pbpkit count or pbpkit query", options.model)
-    query, given = formula_option(options.formula, "--query"), _given(options)
+    query, given = formula_option(options.formula), _given(options)
     solver = Solver(problem._model, options.backend, limits, cache_of(options))
     try:
         result = solver.result(query, given)
@@ -51,7 +51,7 @@ def _given(options: Namespace) -> Expression:
     for text in options.observations:
         if "=" not in text:
             raise InputError(f"-e takes NAME=STATE, not {text!r}")
-    given = formula_option(options.given, "--given")
+    given = formula_option(options.given)
     return observed(text.split("=", 1) for text in options.observations) & (formula(True) if given is None else given)
 
 

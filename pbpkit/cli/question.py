@@ -42,7 +42,7 @@ def run(options: Namespace, limits: Limits) -> int:
 
 
 def _formula(options: Namespace, limits: Limits) -> Answer:
-    query, given = formula_option(options.formula, "--formula"), formula_option(options.given, "--given")
+    query, given = formula_option(options.formula), formula_option(options.given)
     assert query is not None
     given = formula(True) if given is None else given
     model, cache = model_of(options), cache_of(options)
