@@ -197,7 +197,7 @@ class Circuit:
                 with workers_of(scheduler, limits) as workers:
                     size = min(math.ceil(len(rows) / workers.window), TASK_ROWS)
                     blocks = ((rows.taken(slice(i, i + size)), marginals, mpe) for i in range(0, len(rows), size))
-                    evaluation = Evaluation.joined(list(workers.map(Circuit._evaluate, self, blocks)))
+                    evaluation = Evaluation.joined(list(workers.map(Circuit._evaluate, workers.share(self), blocks)))
         seconds = (time.perf_counter() - start) / max(1, len(rows))
         return Answers(self._compiled.vocabulary, evaluation, self.backend, self.cached, seconds)
 

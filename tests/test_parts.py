@@ -21,7 +21,7 @@ from generators import random_network, random_pbp
 
 import pbpkit
 from pbpkit import parts
-from pbpkit.cache import Cache
+from pbpkit.cache import Cache, database
 from pbpkit.compile import auto, jointree
 from pbpkit.compile.jointree import parts as slices
 from pbpkit.encode import DIRECT, encode
@@ -214,7 +214,7 @@ def test_an_exact_count_on_a_long_strip_resumes_and_spreads_by_its_passes(stops,
     expected = pbpkit.count(STRIP, backend="add").value
     assert pbpkit.count(STRIP, backend="jointree", scheduler=client, cache=False).value == expected
     primes = stops[-2].passes.primes
-    assert len(returned) == len(primes) > 8
+    assert len(returned) == 1 + len(primes) > 8
     stops.clear()
     stops.every = 3
     assert until_done(STRIP, backend="jointree")[0].value == expected
@@ -249,6 +249,28 @@ def test_finished_components_are_kept_and_only_the_last_gives_a_bound(stops, mon
     assert bounds[0] is None
     assert all(bound % first == 0 or bound % second == 0 for bound in bounds if bound)
     assert any(bounds)
+
+
+def test_finished_components_keep_no_pages(stops, monkeypatch):
+    def pages():
+        with database.opened(Cache().path) as opened:
+            return opened.entries("page:")
+
+    seen = []
+    monkeypatch.setattr(auto, "HARD_COMPONENT", 1000)
+    monkeypatch.setattr(auto, "table_cost", lambda *_: math.inf)
+    monkeypatch.setattr(Ledger, "close", lambda _: seen.append(pages()))
+    pbpkit.count([*clauses_of(4), *([v + (40 if v > 0 else -40) for v in clause] for clause in clauses_of(5))])
+    assert seen == [0]
+    assert Cache().info().entries["checkpoint"]
+
+
+def test_slices_of_a_small_exact_count_run_on_the_workers(returned, monkeypatch):
+    monkeypatch.setattr(slices, "PASSES_PER_WORKER", 0)
+    clauses = suited_to("jointree", 3)
+    with ThreadPoolExecutor(2) as executor:
+        assert pbpkit.count(clauses, backend="jointree", scheduler=executor) == pbpkit.count(clauses, backend="add")
+    assert len(returned) > 3
 
 
 def test_no_bound_under_negative_weights_or_for_a_probability(stops):

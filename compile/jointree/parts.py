@@ -25,29 +25,28 @@ def count(tally: Tally[Schedule], limits: Limits, exact: bool, ledger: Ledger, p
     # An exact count's passes are independent too. Unlike slices they add no work, however even the tree is.
     many_passes = exact and residues.likely_bits(schedule.pbp) >= PASSES_PER_WORKER * workers.size * residues.PRIME_BITS
     parts = tally.open if passes else divided(schedule, tally.open, 1 if many_passes else workers.size, limits, exact)
-    tally, progress = tally._replace(open=parts), limits.progress
+    tally, progress, shared = tally._replace(open=parts), limits.progress, workers.share(schedule)
     share = 0.0  # of the first open part's passes
 
-    def count_by_passes(part: Part) -> Number:
-        nonlocal passes, share
-        own = dataclasses.replace(schedule, part=part)
-        if not passes:
-            primes = residues.count_or_primes(own, jointree.forecast(own, limits).work, limits)
-            if isinstance(primes, Fraction):
-                return primes
-            passes = Passes(primes)
-        needed, found = passes.primes, list(passes.residues)
-        for residue in workers.map(residues.residue, own, needed[len(found) :]):
+    def finish(part: Part, begun: Fraction | Passes) -> Fraction:
+        nonlocal share
+        if isinstance(begun, Fraction):
+            return begun
+        primes, found = begun.primes, list(begun.residues)
+        ledger.record(Checkpoint(tables=tally, passes=begun))
+        for residue in workers.map(_residue, shared, [(part, prime) for prime in primes[len(found) :]]):
             found.append(residue)
-            share = len(found) / len(needed)
-            ledger.record(Checkpoint(tables=tally, passes=Passes(needed, tuple(found))))
-        passes, share = None, 0
-        return residues.combined(schedule.pbp, needed, found)
+            share = len(found) / len(primes)
+            ledger.record(Checkpoint(tables=tally, passes=Passes(primes, tuple(found))))
+        share = 0
+        return residues.combined(schedule.pbp, primes, found)
 
     if passes or (many_passes and len(parts) < SLICES_PER_WORKER * workers.size):
-        counts: Iterator[Number] = map(count_by_passes, parts)
+        earlier = [passes] if passes else []
+        begun = itertools.chain(earlier, workers.map(_begin_part, shared, parts[len(earlier) :]))
+        counts: Iterator[Number] = map(finish, parts, begun)
     else:
-        counts = workers.map(functools.partial(_count_part, exact=exact), schedule, parts)
+        counts = workers.map(functools.partial(_count_part, exact=exact), shared, parts)
     if progress:  # a kernel knows only how far it is in its part
         limits.progress = lambda own: progress(1 - (len(tally.open) - (share or own or 0)) / len(parts))
     try:
@@ -76,3 +75,14 @@ def divided(schedule: Schedule, parts: Sequence[Part], workers: int, limits: Lim
 
 def _count_part(schedule: Schedule, part: Part, limits: Limits, exact: bool) -> Number:
     return jointree.execute(dataclasses.replace(schedule, part=part), limits, exact)
+
+
+def _begin_part(schedule: Schedule, part: Part, limits: Limits) -> Fraction | Passes:
+    own = dataclasses.replace(schedule, part=part)
+    primes = residues.count_or_primes(own, jointree.forecast(own, limits).work, limits)
+    return primes if isinstance(primes, Fraction) else Passes(primes)
+
+
+def _residue(schedule: Schedule, item: tuple[Part, int], limits: Limits) -> int:
+    part, prime = item
+    return residues.residue(dataclasses.replace(schedule, part=part), prime, limits)

@@ -103,7 +103,7 @@ class _Answerer:
                 sent.append(rows)
                 yield rows, asked.marginals or self._plot is not None, asked.mpe
 
-        for evaluation in workers.map(Circuit._evaluate, self._circuit, tasks()):
+        for evaluation in workers.map(Circuit._evaluate, workers.share(self._circuit), tasks()):
             rows = sent.popleft()
             if self._plot and evaluation.marginals is not None:
                 self._plot.add(evaluation.marginals)

@@ -64,8 +64,9 @@ class Ledger:
                 self._write(self.latest)
             raise
         else:
-            if self.latest and (others is None or pbp.signed):  # another count follows
-                self._write(self.latest)
+            if self.latest and (others is None or pbp.signed):  # another count follows, and this one needs no findings
+                searches = [tally._replace(findings=None) for tally in self.latest.searches]
+                self._write(self.latest._replace(searches=searches))
         finally:
             self._instance = None
             if self.workers:

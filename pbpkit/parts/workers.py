@@ -15,6 +15,7 @@ from pbpkit.limits import MEGABYTE, Limits
 
 T = TypeVar("T")
 Scheduler = Any  # "local", an address, an Executor, a Dask client, or None
+Shared = Callable[[], object]  # gives a task a value
 
 POLL_SECONDS, RESIZE_SECONDS = 0.1, 2
 MOST_COPIES, IDLE_SECONDS = 2, 30  # of shared values, in an executor's process
@@ -47,8 +48,7 @@ class Workers:
         """How many short tasks keep the workers busy. This process runs a task as it is submitted."""
         return 4 * self.size if self._executor else 1
 
-    def share(self, value: object) -> Callable[[], object]:
-        """What gives a task the value."""
+    def share(self, value: object) -> Shared:
         if self._client is None:
             return _Constant(value)
         from pbpkit.parts.cluster import Kept
@@ -56,9 +56,7 @@ class Workers:
         with _reported():
             return Kept(self._client, value, self._kept)
 
-    def submit(
-        self, function: Callable[[Any, Any, Limits], T], shared: Callable[[], object], item: object
-    ) -> Future[T]:
+    def submit(self, function: Callable[[Any, Any, Limits], T], shared: Shared, item: object) -> Future[T]:
         self._limits.poll()
         if self._executor is None:
             future: Future[T] = Future()
@@ -82,9 +80,9 @@ class Workers:
             self._limits.poll()  # a worker's time is what was left of ours
             raise
 
-    def map(self, function: Callable[[Any, Any, Limits], T], value: object, items: Iterable[Any]) -> Iterator[T]:
+    def map(self, function: Callable[[Any, Any, Limits], T], shared: Shared, items: Iterable[Any]) -> Iterator[T]:
         """In order, with only a window of items in memory."""
-        shared, pending = self.share(value), collections.deque[Future[T]]()
+        pending = collections.deque[Future[T]]()
         for item in items:
             pending.append(self.submit(function, shared, item))
             if len(pending) >= self.window:
@@ -169,9 +167,7 @@ def _received(value: object, name: str) -> _Constant:
     return _Constant(value, name)
 
 
-def _run(
-    function: Callable[[Any, Any, Limits], T], shared: Callable[[], object], item: object, seconds: float, memory: float
-) -> T:
+def _run(function: Callable[[Any, Any, Limits], T], shared: Shared, item: object, seconds: float, memory: float) -> T:
     limits = Limits(seconds, memory, jobs=1)
     try:
         with limits.enforced():
