@@ -6,7 +6,7 @@ import numpy as np
 
 from pbpkit.formats.container import Arrays, array_of, indices_of, offsets_in, require
 from pbpkit.model import PBP
-from pbpkit.model.arrays import owners
+from pbpkit.model.arrays import Ints, Longs, owners
 from pbpkit.model.weights import Weights
 
 MAX_VARIABLES = 2**30 - 1  # the kernels number literals in 32 bits
@@ -36,6 +36,10 @@ def unpack_instance(header: dict[str, Any], arrays: Arrays, weights: Weights, so
 
 def require_simplified(pbp: PBP, source: str) -> None:
     """As much of that form as keeps a kernel within its arrays."""
-    require(np.diff(pbp.offsets).all(), "a factor has no literals", source)
-    mentions = owners(pbp.offsets) << 32 | np.abs(pbp.literals)
-    require(np.diff(np.sort(mentions)).all(), "a factor repeats a variable", source)
+    require_proper(pbp.offsets, np.abs(pbp.literals), "a factor", source)
+
+
+def require_proper(offsets: Longs, variables: Ints, what: str, source: str) -> None:
+    """Each list has a variable, and none twice."""
+    require(np.diff(offsets).all(), f"{what} has no literals", source)
+    require(np.diff(np.sort(owners(offsets) << 32 | variables)).all(), f"{what} repeats a variable", source)

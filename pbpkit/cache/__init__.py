@@ -71,7 +71,7 @@ class Cache:
     def load_checkpoint(self, key: str, weights: Weights) -> Checkpoint | None:
         checkpoint = self._load(f"checkpoint:{key}", lambda data: entries.read_checkpoint(data, weights))
         for findings in checkpoint.findings if checkpoint else ():
-            findings.earlier = self._pages([f"page:{key}:{name}" for name, _ in findings.stored])
+            findings.earlier = self._pages([_page(key, name) for name, _ in findings.stored])
         return checkpoint
 
     def store_pages(self, key: str, checkpoint: Checkpoint) -> None:
@@ -82,18 +82,18 @@ class Cache:
             while (size := sum(page.nbytes for page in pages)) > room:
                 del pages[0]
             if pages:
-                self._store(f"page:{key}:{name}", functools.partial(entries.write_page, pages))
+                self._store(_page(key, name), functools.partial(entries.write_page, pages))
                 findings.stored.append((name, size))
             while sum(size for _, size in findings.stored) > room:
                 del findings.stored[0]
-        named = {f"page:{key}:{name}" for findings in checkpoint.findings for name, _ in findings.stored}
-        self._attempt(lambda database: database.prune(f"page:{key}:", named))
+        named = {_page(key, name) for findings in checkpoint.findings for name, _ in findings.stored}
+        self._attempt(lambda database: database.prune(_page(key), named))
 
     def store_checkpoint(self, key: str, checkpoint: Checkpoint) -> None:
         self._store(f"checkpoint:{key}", lambda: entries.write_checkpoint(checkpoint))
 
     def drop_checkpoint(self, key: str) -> None:
-        self._attempt(lambda database: database.prune(f"page:{key}:"))
+        self._attempt(lambda database: database.prune(_page(key)))
         self._attempt(lambda database: database.delete(f"checkpoint:{key}"))
 
     def load_instance(self, key: str) -> PBP | None:
@@ -191,6 +191,11 @@ class Cache:
         if not self._noted:
             self._noted = True
             note(f"the cache in {self.directory} {message}")
+
+
+def _page(key: str, name: str = "") -> str:
+    """Without a name, the prefix of all pages of a checkpoint."""
+    return f"page:{key}:{name}"
 
 
 def _checksum(name: str, data: bytes) -> bytes:

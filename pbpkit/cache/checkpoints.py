@@ -12,10 +12,10 @@ import numpy as np
 
 from pbpkit.cache.entries import SOURCE, read_count, write_count
 from pbpkit.formats.container import Arrays, array_of, corrupt, indices_of, offsets_in, pack, require, unpack
-from pbpkit.formats.instance import pack_instance, require_simplified, unpack_instance
+from pbpkit.formats.instance import pack_instance, require_proper, require_simplified, unpack_instance
 from pbpkit.formats.schedule import pack_schedule, unpack_schedule
 from pbpkit.model import PBP
-from pbpkit.model.arrays import flatten, ints, owners, unflatten
+from pbpkit.model.arrays import flatten, ints, unflatten
 from pbpkit.model.weights import ZERO, Weights
 from pbpkit.parts import Checkpoint, Findings, Guide, Lessons, Passes, Planned, Prepared, Tally
 
@@ -147,8 +147,7 @@ def _lessons(arrays: Arrays, variables: int) -> Lessons:
         indices_of(arrays, name, range(2, 2 * variables + 2), SOURCE) for name in ("literals", "phases")
     )
     offsets = offsets_in(arrays, "offsets", len(literals), SOURCE)
-    distinct = np.diff(np.sort(owners(offsets) << 32 | literals >> 1)).all()
-    require(distinct and np.diff(offsets).all(), "a learned clause is empty or repeats a variable", SOURCE)
+    require_proper(offsets, literals >> 1, "a learned clause", SOURCE)
     glues = indices_of(arrays, "glues", range(2**31), SOURCE, len(offsets) - 1)
     activities = array_of(arrays, "activities", np.float64, SOURCE, 2 * len(phases))
     require(((activities >= 0) & (activities < math.inf)).all(), "an activity is not a number", SOURCE)

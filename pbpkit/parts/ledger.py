@@ -47,13 +47,13 @@ class Ledger:
         self._due = self._start + 2 * SHORTEST_PAUSE
         self._instance: tuple[PBP, bool] | None = None
         self._most: Number | None = None  # that any method has finished
-        self._resumed = False
+        self._resumed, self._hashed = False, ""
         self._keys: set[str] = set()
 
     @contextlib.contextmanager
     def counting(self, pbp: PBP, exact: bool, others: Sequence[Number] | None = ()) -> Iterator[None]:
         """`others` are the counts that this one is multiplied by; None while some are not known."""
-        self._instance, self._resumed = (pbp, exact), False
+        self._instance, self._resumed, self._hashed = (pbp, exact), False, ""
         self.latest = self.bound = self._most = None
         try:
             yield
@@ -105,7 +105,8 @@ class Ledger:
     def _key(self, store: Store) -> str:
         assert self._instance
         pbp, exact = self._instance
-        return store.key(pbp, "checkpoint", self._backend, exact)
+        self._hashed = self._hashed or store.key(pbp, "checkpoint", self._backend, exact)
+        return self._hashed
 
     def _write(self, checkpoint: Checkpoint) -> None:
         if self._store and self._instance:
